@@ -1,0 +1,47 @@
+"""Real-time processing for ground-penetrating radar and marine seismic acquisition.
+
+The names below are the whole public surface. Each is imported on first use.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from groundswell.core.deconvolution.line import deconvolve as deconvolve
+    from groundswell.core.denoising.section import denoise as denoise
+    from groundswell.core.errors import DataWarning as DataWarning
+    from groundswell.core.errors import GroundswellError as GroundswellError
+    from groundswell.core.locating.locator import Locator as Locator
+    from groundswell.core.locating.locator import locate as locate
+    from groundswell.core.tracking.line import track as track
+    from groundswell.core.tracking.settings import TrackModel as TrackModel
+    from groundswell.core.tracking.tracker import Tracker as Tracker
+    from groundswell.stream.opening import read as read
+    from groundswell.stream.sender import Sender as Sender
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "DataWarning": "core.errors",
+    "GroundswellError": "core.errors",
+    "Sender": "stream.sender",
+    "TrackModel": "core.tracking.settings",
+    "Tracker": "core.tracking.tracker",
+    "Locator": "core.locating.locator",
+    "deconvolve": "core.deconvolution.line",
+    "denoise": "core.denoising.section",
+    "locate": "core.locating.locator",
+    "read": "stream.opening",
+    "track": "core.tracking.line",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'groundswell' has no attribute {name!r}")
+    return getattr(import_module(f"groundswell.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

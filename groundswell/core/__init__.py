@@ -1,0 +1,1 @@
+"""Arrays in, results out: no file, socket, clock or asyncio."""
