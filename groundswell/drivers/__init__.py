@@ -1,0 +1,1 @@
+"""The outside world as traces, and results as files."""

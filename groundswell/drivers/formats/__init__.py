@@ -1,0 +1,1 @@
+"""One incremental reader a file format."""

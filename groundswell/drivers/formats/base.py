@@ -1,0 +1,182 @@
+"""What every reader shares: equal-sized records, read on demand from a file that may be growing."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, Literal
+
+import msgspec
+import numpy as np
+
+from groundswell.core.errors import FileError
+from groundswell.core.settings import Section
+from groundswell.core.traces import Array, LineInfo, Positive, TraceBlock, blank_headers
+
+FOOT_M = 0.3048
+_BLOCK_BYTES = 1 << 20
+
+
+class InputSettings(Section, frozen=True):
+    """Overrides for what a file cannot tell, or tells wrongly."""
+
+    dt_s: Positive | None = None
+    float_format: Literal["ibm", "ieee"] | None = None
+    length_unit: Literal["m", "ft"] | None = None
+    kind: Literal["profile", "shots"] | None = None
+
+
+class TraceSource(ABC):
+    """A stored line. Traces count from 0 across all channels, in the order that they were stored."""
+
+    format: str
+    info: LineInfo
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.warnings: list[str] = []
+
+    @abstractmethod
+    def count(self) -> int:
+        """Whole traces stored at this moment."""
+
+    @abstractmethod
+    def read(self, seq: int, count: int) -> TraceBlock:
+        """Traces `seq` to `seq + count`, which must exist."""
+
+    def blocks(self, seq: int = 0) -> Iterator[TraceBlock]:
+        """The traces stored at this moment, from `seq` on, about a megabyte at a time."""
+        total = self.count()
+        size = max(1, _BLOCK_BYTES // (self.info.n_samples * self.info.dtype.itemsize + 128))
+        for first in range(seq, total, size):
+            yield self.read(first, min(size, total - first))
+
+    def warn(self, message: str) -> None:
+        message = f"{self.path.name}: {message}"
+        if message not in self.warnings:
+            self.warnings.append(message)
+
+
+class RecordFile(TraceSource):
+    """A file of equal records, one a trace. A subclass sets the layout and decodes records."""
+
+    data_start = 0
+    record_bytes: int
+
+    def __init__(self, path: Path, settings: InputSettings, *, growing: bool = False) -> None:
+        super().__init__(path)
+        self.settings = settings
+        self.growing = growing
+        self._open()
+        if not growing:
+            self.finish()
+
+    @abstractmethod
+    def _open(self) -> None:
+        """Set `info`, `data_start` and `record_bytes`."""
+
+    @abstractmethod
+    def _decode(self, records: Array, headers: Array) -> Array:
+        """Return the samples of `records`, bytes shaped (traces, record_bytes), and fill in `headers`."""
+
+    def finish(self) -> None:
+        """Take the file as complete, and warn if it ends inside a trace."""
+        self.growing = False
+        if spare := self._data_bytes() - self.count() * self.record_bytes:
+            self.warn(
+                f"cut inside a trace; all {self.count()} whole traces are read, {spare} bytes left over"
+            )
+
+    def count(self) -> int:
+        return self._data_bytes() // self.record_bytes
+
+    def read(self, seq: int, count: int) -> TraceBlock:
+        records = self._records(seq, count)
+        headers = blank_headers(seq, count, self.info.n_channels)
+        if self.info.trace_spacing_m:
+            headers["distance_m"] = headers["trace"] * self.info.trace_spacing_m
+        # Damaged headers and samples hold signalling NaNs and huge values; both become "unknown" later.
+        with np.errstate(invalid="ignore", over="ignore"):
+            samples = np.require(self._decode(records, headers), self.info.dtype, ["C", "W"])
+        return TraceBlock(seq, samples, headers)
+
+    def _records(self, seq: int, count: int) -> Array:
+        raw = read_bytes(self.path, self.data_start + seq * self.record_bytes, count * self.record_bytes)
+        if len(raw) < count * self.record_bytes:
+            raise FileError(f"{self.path} shrank while it was being read; open it again")
+        return np.frombuffer(raw, np.uint8).reshape(count, self.record_bytes)
+
+    def _data_bytes(self) -> int:
+        return max(0, file_size(self.path) - self.data_start)
+
+    def _describe(self, *, dt_s: float | None, **fields: Any) -> None:
+        """Set `info`, with the user's interval before the file's."""
+        dt_s = self.settings.dt_s or plausible(dt_s)
+        if dt_s is None:
+            self.warn("no sample interval is stated, so times are left empty; give it with --dt (dt_s)")
+        notes = {key: text[:200] for key, text in fields.pop("notes", {}).items() if text}
+        fields = {"name": self.path.stem, "dt_s": dt_s, "notes": notes, **fields}
+        try:
+            self.info = msgspec.convert(fields, LineInfo)
+        except msgspec.ValidationError as error:
+            raise FileError(f"{self.path} has a damaged {self.format} header: {error}") from None
+
+    def _optional(self, *doubts: str) -> None:
+        """One warning for all the optional metadata that could not be used."""
+        if any(doubts):
+            self.warn(f"ignored {', '.join(filter(None, doubts))}")
+
+
+def plausible(value: float | None) -> float | None:
+    """`value` if it is a usable positive quantity."""
+    return float(value) if value is not None and 1e-18 < value < 1e18 else None
+
+
+def file_size(path: Path) -> int:
+    try:
+        return path.stat().st_size
+    except OSError as error:
+        raise FileError(f"cannot read {path}: {error.strerror}") from None
+
+
+def read_bytes(path: Path, offset: int, size: int) -> bytes:
+    try:
+        with path.open("rb") as file:
+            file.seek(offset)
+            return file.read(size)
+    except OSError as error:
+        raise FileError(f"cannot read {path}: {error.strerror}") from None
+
+
+def column(records: Array, offset: int, dtype: str) -> Array:
+    """One binary field of every record."""
+    return records[:, offset : offset + np.dtype(dtype).itemsize].copy().view(dtype)[:, 0]
+
+
+def centred(samples: Array) -> Array:
+    """Unsigned samples as signed ones about zero; any other kind unchanged."""
+    if samples.dtype.kind != "u":
+        return samples
+    size = samples.dtype.itemsize
+    signed: Array = (samples.astype(f"u{size}") ^ (1 << (8 * size - 1))).view(f"i{size}")
+    return signed
+
+
+def sibling(path: Path, *suffixes: str) -> Path | None:
+    """The file of the same stem with one of `suffixes`, whatever the letter case."""
+    for suffix in suffixes:
+        for spelling in (suffix, suffix.upper()):
+            if path.with_suffix(spelling).is_file():
+                return path.with_suffix(spelling)
+    try:
+        found = {entry.name.casefold(): entry for entry in path.parent.iterdir()}
+    except OSError:
+        return None
+    wanted = ((path.stem + suffix).casefold() for suffix in suffixes)
+    return next((found[name] for name in wanted if name in found), None)
+
+
+def header_beside(path: Path, suffix: str) -> Path:
+    found = sibling(path, suffix)
+    if found is None:
+        raise FileError(f"{path} needs its header file: copy {path.stem}{suffix} into the same folder")
+    return found

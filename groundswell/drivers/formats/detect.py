@@ -1,0 +1,62 @@
+"""Chooses the reader for a path."""
+
+from pathlib import Path
+
+from groundswell.core.errors import FileError
+from groundswell.drivers.formats.base import InputSettings, RecordFile, file_size, read_bytes, sibling
+from groundswell.drivers.formats.dt1 import Dt1File
+from groundswell.drivers.formats.dzt import DztFile
+from groundswell.drivers.formats.mala import IprbFile, MalaFile
+from groundswell.drivers.formats.npy import NpyFile
+from groundswell.drivers.formats.segy import SegyFile
+from groundswell.drivers.formats.segy_layout import find_layout
+
+READERS: dict[str, type[RecordFile]] = {
+    ".dzt": DztFile,
+    ".dt1": Dt1File,
+    ".rd7": MalaFile,
+    ".rd3": MalaFile,
+    ".iprb": IprbFile,
+    ".npy": NpyFile,
+    ".sgy": SegyFile,
+    ".segy": SegyFile,
+    ".seg": SegyFile,
+    ".su": SegyFile,
+}
+_DATA_OF_SIDECAR = {
+    ".dzg": (".dzt",),
+    ".dzx": (".dzt",),
+    ".hd": (".dt1",),
+    ".gps": (".dt1",),
+    ".gp2": (".dt1",),
+    ".rad": (".rd7", ".rd3"),
+    ".cor": (".rd7", ".rd3", ".iprb"),
+    ".iprh": (".iprb",),
+}
+_ARCHIVES = {b"PK\x03\x04": "zip", b"\x1f\x8b\x08": "gzip", b"7z\xbc\xaf\x27\x1c": "7z", b"Rar!\x1a": "rar"}
+
+
+def open_file(path: Path, settings: InputSettings | None = None, *, growing: bool = False) -> RecordFile:
+    """Open a data file, or the data file that a header or GPS file belongs to.
+
+    With `growing`, a partial last trace is waited for and not warned of.
+    """
+    if not path.is_file():
+        raise FileError(
+            f"{path} is {'a folder' if path.is_dir() else 'not there'}; give the path of a data file"
+        )
+    if suffixes := _DATA_OF_SIDECAR.get(path.suffix.lower()):
+        data = sibling(path, *suffixes)
+        if data is None:
+            raise FileError(f"{path} holds no traces; copy {path.stem}{suffixes[-1]} into the same folder")
+        path = data
+    if file_size(path) == 0:
+        raise FileError(f"{path} is empty; copy it from the instrument again")
+    head = read_bytes(path, 0, 8)
+    for signature, archive in _ARCHIVES.items():
+        if head.startswith(signature):
+            raise FileError(f"{path} is a {archive} archive; unpack it and give the data file inside")
+    reader = NpyFile if head.startswith(b"\x93NUMPY") else READERS.get(path.suffix.lower())
+    if reader is None and find_layout(path) is None:
+        raise FileError(f"{path} is not in a supported format; Groundswell reads {', '.join(READERS)}")
+    return (reader or SegyFile)(path, settings or InputSettings(), growing=growing)

@@ -1,0 +1,85 @@
+"""Sensors & Software DT1, with its HD header and positions from GPS or GP2."""
+
+import re
+import struct
+
+import numpy as np
+
+from groundswell.core.errors import FileError
+from groundswell.core.traces import MAX_SAMPLES, Array
+from groundswell.drivers.formats.base import FOOT_M, RecordFile, column, header_beside, read_bytes, sibling
+from groundswell.drivers.formats.positions import Gp2Log, GpsLog
+from groundswell.drivers.text import KeyedHeader
+
+_TRACE_HEADER_BYTES = 128
+_DAY_S = 86400
+_UNIT_M = {"m": 1.0, "cm": 0.01, "ft": FOOT_M, "fe": FOOT_M, "in": 0.0254, "me": 1.0}
+
+
+class Dt1File(RecordFile):
+    format = "Sensors & Software DT1"
+
+    def _open(self) -> None:
+        header = KeyedHeader(header_beside(self.path, ".hd"), "=")
+        first = read_bytes(self.path, 0, _TRACE_HEADER_BYTES)
+        if len(first) < _TRACE_HEADER_BYTES:
+            raise FileError(f"{self.path} ends inside its first trace; copy it from the instrument again")
+        n_samples, sample_bytes = self._layout(first, header)
+        self.record_bytes = _TRACE_HEADER_BYTES + n_samples * sample_bytes
+        self._first_clock_s = struct.unpack_from("<f", first, 92)[0]
+        unit = self.settings.length_unit or header.text("POSITION UNITS").lower()[:2]
+        if unit not in _UNIT_M:
+            self.warn("no known POSITION UNITS, so metres are assumed; for feet give --length-unit ft")
+        self._unit_m = _UNIT_M.get(unit, 1.0)
+        window_ns, step, separation = map(
+            header.positive, ("TOTAL TIME WINDOW", "STEP SIZE USED", "ANTENNA SEPARATION")
+        )
+        frequency_mhz = header.positive("NOMINAL FREQUENCY")
+        self._describe(
+            n_samples=n_samples,
+            sample_type="int16" if sample_bytes == 2 else "float32",
+            dt_s=window_ns and window_ns * 1e-9 / n_samples,
+            trace_spacing_m=step and step * self._unit_m,
+            antenna_separation_m=separation and separation * self._unit_m,
+            notes={
+                "antenna": f"{frequency_mhz:g} MHz" if frequency_mhz else "",
+                "created": next(
+                    (line for line in header.lines if re.fullmatch(r"\w+([-/])\w+\1\d+", line)), ""
+                ),
+            },
+        )
+        # Reversing a profile leaves its GPS file numbered in the order of acquisition.
+        self._reversed = sum("PROFILE REVERSED" in line.upper() for line in header.lines) % 2 == 1
+        self._positions = Gp2Log(self) if sibling(self.path, ".gp2") else GpsLog(self)
+
+    def _layout(self, first: bytes, header: KeyedHeader) -> tuple[int, int]:
+        """Samples a trace and bytes a sample: the pair under which the second trace's header lands."""
+        own_count, own_bytes = struct.unpack_from("<f8xf", first, 8)
+        counts = [own_count, header.positive("NUMBER OF PTS/TRC") or 0]
+        layouts = [
+            (int(count), size)
+            for count in counts
+            if 1 <= count <= MAX_SAMPLES and count == int(count)
+            for size in ((4, 2) if own_bytes == 4 else (2, 4))
+        ]
+        if not layouts:
+            raise FileError(
+                f"{self.path} states no sample count; add NUMBER OF PTS/TRC to {header.path.name}"
+            )
+        for count, size in layouts:
+            second = read_bytes(self.path, _TRACE_HEADER_BYTES + count * size, 24)
+            if own_count and second[8:12] == first[8:12] and second[20:24] == first[20:24]:
+                return count, size
+        return layouts[0]
+
+    def _decode(self, records: Array, headers: Array) -> Array:
+        position_m = column(records, 4, "<f4").astype(float) * self._unit_m
+        headers["distance_m"] = np.where(np.isfinite(position_m), position_m, np.nan)
+        headers["mark"] = column(records, 96, "<f4") > 0
+        clock_s = column(records, 92, "<f4").astype(float)
+        if 0 < self._first_clock_s <= _DAY_S:
+            # Seconds since midnight: a line that crosses it carries on counting.
+            clock_s[clock_s < self._first_clock_s - _DAY_S / 2] += _DAY_S
+            headers["clock_s"] = np.where((clock_s > 0) & (clock_s < 2 * _DAY_S), clock_s, np.nan)
+        self._positions.fill(headers, self.count() - 1 - headers["trace"] if self._reversed else None)
+        return records[:, _TRACE_HEADER_BYTES:].copy().view(self.info.dtype)

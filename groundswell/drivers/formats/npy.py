@@ -1,0 +1,55 @@
+"""NumPy arrays shaped (traces, samples). A cube is read as its lines, one after another."""
+
+import math
+from tokenize import TokenError
+
+import numpy as np
+from numpy.lib import format as npy_format
+
+from groundswell.core.errors import FileError
+from groundswell.core.traces import Array
+from groundswell.drivers.formats.base import RecordFile, centred
+
+
+class NpyFile(RecordFile):
+    format = "NumPy array"
+
+    def _open(self) -> None:
+        try:
+            with self.path.open("rb") as file:
+                first_version = npy_format.read_magic(file) == (1, 0)
+                parse = (
+                    npy_format.read_array_header_1_0 if first_version else npy_format.read_array_header_2_0
+                )
+                self.shape, self._column_order, self._stored = parse(file)
+                self.data_start = file.tell()
+        except (ValueError, OSError, SyntaxError, TypeError, TokenError):
+            raise FileError(f"{self.path} is not a .npy file; write it with numpy.save") from None
+        if self._stored.kind not in "iuf" or not self.shape or self.shape[-1] < 1 or min(self.shape) < 0:
+            raise FileError(
+                f"{self.path} holds {self._stored} shaped {self.shape}; save numbers as (traces, samples)"
+            )
+        self.record_bytes = self.shape[-1] * self._stored.itemsize
+        if self._column_order and self.count() < math.prod(self.shape[:-1]):
+            raise FileError(f"{self.path} is cut, and in column order no trace is whole; save it again")
+        kind, bits = self._stored.kind, 8 * self._stored.itemsize
+        sample_type = "float64" if bits > 32 else "float32" if kind == "f" else f"int{bits}"
+        self._describe(n_samples=self.shape[-1], sample_type=sample_type, dt_s=None)
+
+    def count(self) -> int:
+        stored = super().count()
+        return min(stored, math.prod(self.shape[:-1])) if self._column_order else stored
+
+    def _records(self, seq: int, count: int) -> Array:
+        if not self._column_order:
+            return super()._records(seq, count)
+        whole = np.memmap(
+            self.path, self._stored, "r", self.data_start, (*self.shape[:-1], 1, self.shape[-1]), "F"
+        )
+        rows = whole[np.unravel_index(np.arange(seq, seq + count), whole.shape[:-1])]
+        return np.ascontiguousarray(rows).view(np.uint8)
+
+    def _decode(self, records: Array, headers: Array) -> Array:
+        if len(self.shape) > 2 and self.shape[-2]:
+            headers["y_m"], headers["x_m"] = np.divmod(headers["trace"], self.shape[-2])
+        return centred(records.view(self._stored))

@@ -1,0 +1,150 @@
+"""SEG-Y and SU traces and their headers. Bytes count from 1, as in the standard."""
+
+import re
+
+import numpy as np
+
+from groundswell.core.errors import FileError
+from groundswell.core.traces import Array
+from groundswell.drivers.formats.base import FOOT_M, RecordFile, centred, column
+from groundswell.drivers.formats.segy_layout import IBM, IEEE, INT24, STORED_TYPES, required_layout
+
+_SAMPLE_TYPES = {1: "float32", 5: "float32", 6: "float64", 9: "float64", 7: "int32"}
+_USUAL_INTERVAL_STEP_US = 125
+# The last phrase is the whole text header of RGPR's radar exports.
+_RADAR_WORDS = r"GPR\b|\bradar\b|picosecond|^A reel identification header consisting of"
+_ARC_SECONDS, _DEGREES, _DMS = 2, 3, 4
+
+
+class SegyFile(RecordFile):
+    format = "SEG-Y"
+
+    def _open(self) -> None:
+        self.layout = layout = required_layout(self.path)
+        self.format = "SU" if layout.is_su else "SEG-Y"
+        self.data_start, self.record_bytes = layout.data_start, layout.record_bytes
+        self._format_code = layout.format_code
+        if self.settings.float_format and layout.format_code in (IBM, IEEE):
+            self._format_code = IBM if self.settings.float_format == "ibm" else IEEE
+        unit = self.settings.length_unit or ("ft" if layout.feet else "m")
+        self.unit_m = FOOT_M if unit == "ft" else 1.0
+        first = self._records(0, min(1, self.count()))
+        self._states_length = bool((self.field(first, 115, "u2") == layout.n_samples).any())
+        self._angle_unit = self._find_angle_unit(first)
+        bits = 8 * int(STORED_TYPES[layout.format_code][1])
+        self._describe(
+            n_samples=layout.n_samples,
+            sample_type=_SAMPLE_TYPES.get(layout.format_code, f"int{bits}"),
+            dt_s=self._interval_s(layout.interval_us or float(self.field(first, 117, "u2").sum())),
+        )
+
+    def _interval_s(self, stated: float) -> float:
+        if self.settings.dt_s or stated == 0 or stated != int(stated):
+            return stated / 1e6
+        if re.search(_RADAR_WORDS, self.layout.text, re.IGNORECASE):
+            self.warn(
+                f"the text header speaks of radar, so the interval {stated:g} is read as picoseconds; "
+                "--dt (dt_s) overrides it"
+            )
+            return stated / 1e12
+        if stated % _USUAL_INTERVAL_STEP_US:
+            self.warn(
+                f"the interval {stated:g} is read as microseconds; if it is false, or radar picoseconds "
+                f"({stated / 1e12:g} s), give the right one with --dt (dt_s)"
+            )
+        return stated / 1e6
+
+    def field(self, records: Array, byte: int, dtype: str) -> Array:
+        """One trace header field of every record."""
+        return column(records, byte - 1, self.layout.order + dtype).astype(np.int64)
+
+    def scaled(self, records: Array, byte: int, scalar_byte: int, dtype: str = "i4") -> Array:
+        """A field under its scalar: negative divides, positive multiplies, zero means one."""
+        scalar = self.field(records, scalar_byte, "i2")
+        value: Array = self.field(records, byte, dtype) * np.maximum(scalar, 1) / np.maximum(-scalar, 1)
+        return value
+
+    def _find_angle_unit(self, first: Array) -> int | None:
+        """The angular unit of the coordinates, unless their size shows that the header's claim is false."""
+        if not len(first):
+            return None
+        unit = int(self.field(first, 89, "i2")[0])
+        if unit not in (_ARC_SECONDS, _DEGREES, _DMS):
+            return None
+        x, y = (_degrees(self.scaled(first, byte, 71), unit)[0] for byte in (73, 77))
+        return unit if abs(x) <= 180 and abs(y) <= 90 else None
+
+    def _decode(self, records: Array, headers: Array) -> Array:
+        self._check_lengths(records, headers)
+        # Every real header has unused fields, so one with no zeros is filler.
+        heads = records[:, :240]
+        self._fill_headers(heads * ((heads == 0).sum(1, keepdims=True) >= 24), headers)
+        body = records[:, self.layout.header_bytes :].copy()
+        if self._format_code == INT24:
+            return _int24(body, self.layout.order)
+        stored = body.view(self.layout.order + STORED_TYPES[self._format_code])
+        return _ibm_floats(stored) if self._format_code == IBM else centred(stored)
+
+    def _fill_headers(self, records: Array, headers: Array) -> None:
+        has_time_scalar = self.layout.revision >= 1
+        delay_ms = self.scaled(records, 109, 215, "i2") if has_time_scalar else self.field(records, 109, "i2")
+        headers["delay_s"] = delay_ms / 1000
+        self._fill_clock(records, headers)
+        self._fill_places(records, headers)
+
+    def _check_lengths(self, records: Array, headers: Array) -> None:
+        lengths = self.field(records, 115, "u2")
+        other = np.flatnonzero((lengths != self.layout.n_samples) & (lengths != 0))
+        if self._states_length and len(other):
+            index = int(headers["trace"][other[0]])
+            following = self._records(index + 1, 1) if index + 1 < self.count() else records[:0]
+            if (self.field(following, 115, "u2") != self.layout.n_samples).any():
+                raise FileError(
+                    f"{self.path}: trace {index} has {lengths[other[0]]} samples, not "
+                    f"{self.layout.n_samples}; export the line again with one trace length"
+                )
+
+    def _fill_clock(self, records: Array, headers: Array) -> None:
+        year, day, hour, minute, second = (self.field(records, byte, "i2") for byte in range(157, 167, 2))
+        year = np.where(year < 100, year + np.where(year < 70, 2000, 1900), year)
+        new_year_s = (year - 1970).astype("datetime64[Y]").astype("datetime64[s]").astype(np.int64)
+        clock_s = new_year_s + (((day - 1) * 24 + hour) * 60 + minute) * 60 + second
+        headers["clock_s"] = np.where((day >= 1) & (day <= 366) & (year < 2200), clock_s, np.nan)
+
+    def _fill_places(self, records: Array, headers: Array) -> None:
+        source, group, midpoint = (
+            np.stack([self.scaled(records, byte, 71), self.scaled(records, byte + 4, 71)])
+            for byte in (73, 81, 181)
+        )
+        has_midpoint = midpoint.any(0) & (not self.layout.is_su) & (self.layout.revision >= 1)
+        place = np.where(
+            group.any(0), group, np.where(source.any(0), source, np.where(has_midpoint, midpoint, np.nan))
+        )
+        if self._angle_unit is not None:
+            headers["longitude_deg"], headers["latitude_deg"] = _degrees(place, self._angle_unit)
+            return
+        headers["x_m"], headers["y_m"] = place * self.unit_m
+        headers["source_x_m"], headers["source_y_m"] = (
+            np.where(source.any(0) | group.any(0), source, np.nan) * self.unit_m
+        )
+
+
+def _degrees(value: Array, unit: int) -> Array:
+    if unit == _DMS:
+        size = np.abs(value)
+        value = np.sign(value) * (size // 10000 + size // 100 % 100 / 60 + size % 100 / 3600)
+    return value / 3600 if unit == _ARC_SECONDS else value
+
+
+def _ibm_floats(words: Array) -> Array:
+    """Sign, a base-16 exponent and a 24-bit fraction, which need not be normalised."""
+    exponent = 4 * ((words >> 24 & 0x7F).astype(np.int32) - 64) - 24
+    size = np.ldexp((words & 0xFFFFFF).astype(np.float32), exponent)
+    return np.where(words >> 31, -size, size)
+
+
+def _int24(body: Array, order: str) -> Array:
+    triples = body.reshape(len(body), body.shape[1] // 3, 3).astype(np.int32)
+    low, middle, high = np.moveaxis(triples if order == "<" else triples[..., ::-1], -1, 0)
+    samples: Array = (high << 24 | middle << 16 | low << 8) >> 8
+    return samples

@@ -1,0 +1,163 @@
+"""Finds where the traces of a SEG-Y or SU file lie, from its bytes and not from its name."""
+
+import re
+import struct
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from groundswell.core.errors import FileError
+from groundswell.core.traces import MAX_SAMPLES
+from groundswell.drivers.formats.base import file_size, read_bytes
+
+TEXT_BYTES = 3200
+FILE_HEADER_BYTES = 3600
+TRACE_HEADER_BYTES = 240
+IBM, IEEE, INT24 = 1, 5, 7
+STORED_TYPES = {
+    1: "u4",
+    2: "i4",
+    3: "i2",
+    5: "f4",
+    6: "f8",
+    7: "V3",
+    8: "i1",
+    9: "i8",
+    10: "u4",
+    11: "u2",
+    16: "u1",
+}
+_MAX_EXTENDED_TEXTS = 1000
+
+
+@dataclass(frozen=True)
+class SegyLayout:
+    order: str  # "<" or ">"
+    format_code: int
+    n_samples: int
+    data_start: int
+    header_bytes: int = TRACE_HEADER_BYTES
+    interval_us: float = 0
+    revision: int = 0
+    feet: bool = False
+    text: str = ""
+
+    @property
+    def is_su(self) -> bool:
+        return self.data_start == 0
+
+    @property
+    def record_bytes(self) -> int:
+        return self.header_bytes + self.n_samples * int(STORED_TYPES[self.format_code][1])
+
+
+def find_layout(path: Path) -> SegyLayout | None:
+    """The layout that the bytes support best, or None if the file is neither SEG-Y nor SU."""
+    head = read_bytes(path, 0, FILE_HEADER_BYTES)
+    segy = [layout for order in "><" for layout in _segy_layouts(path, head, order)]
+    su = [layout for order in "<>" for layout in _su_layouts(head, order)]
+    # SU has no signature, so only headers that land, or an exact size, vouch for it.
+    su = [layout for layout in su if _looks_like_su(path, layout)]
+    return max(segy + su, key=lambda layout: _support(path, layout), default=None)
+
+
+def _segy_layouts(path: Path, head: bytes, order: str) -> list[SegyLayout]:
+    if len(head) < FILE_HEADER_BYTES:
+        return []
+
+    def field(byte: int, code: str) -> int:
+        return int(struct.unpack_from(order + code, head, byte - 1)[0])
+
+    format_code = field(3225, "H")
+    if format_code not in STORED_TYPES:
+        return []
+    # Little-endian writers differ on whether the two revision bytes are swapped.
+    revision = head[3500] or (head[3501] if order == "<" else 0)
+    revision = revision if revision <= 2 else 0
+    interval_us: float = field(3217, "H")
+    counts, extra_headers = [field(3221, "H")], [0]
+    if revision == 2:
+        counts.insert(0, field(3269, "I"))
+        exact_us = struct.unpack_from(order + "d", head, 3272)[0]
+        interval_us = exact_us if 1e-9 < exact_us < 1e9 else interval_us
+        extra_headers = [count for count in (field(3507, "H"), field(3507, "I"), 0) if count < 100]
+    common = SegyLayout(
+        order, format_code, 0, 0, 0, interval_us, revision, field(3255, "H") == 2, _text(head)
+    )
+    layouts = []
+    starts = [_data_start(path, field(3505, "h"))]
+    # Before revision 1 the count of extended texts was unassigned, and may hold anything.
+    if not _is_text(read_bytes(path, FILE_HEADER_BYTES, TRACE_HEADER_BYTES)):
+        starts.append(FILE_HEADER_BYTES)
+    for start in dict.fromkeys(starts):
+        own = read_bytes(path, start + 114, 2)
+        for count in dict.fromkeys([*counts, *(struct.unpack(order + "H", own) if len(own) == 2 else ())]):
+            if 0 < count <= MAX_SAMPLES and start <= file_size(path):
+                layouts += [
+                    replace(
+                        common, n_samples=count, data_start=start, header_bytes=TRACE_HEADER_BYTES * (1 + n)
+                    )
+                    for n in dict.fromkeys(extra_headers)
+                ]
+    return layouts
+
+
+def _su_layouts(head: bytes, order: str) -> list[SegyLayout]:
+    count = struct.unpack_from(order + "H", head, 114)[0] if len(head) >= TRACE_HEADER_BYTES else 0
+    return [SegyLayout(order, IEEE, count, 0)] if count else []
+
+
+def _looks_like_su(path: Path, layout: SegyLayout) -> bool:
+    first, second = (read_bytes(path, n * layout.record_bytes, TRACE_HEADER_BYTES) for n in (0, 1))
+    if first.count(0) < TRACE_HEADER_BYTES // 4:
+        return False
+    if len(second) < TRACE_HEADER_BYTES:
+        return file_size(path) == layout.record_bytes or (
+            file_size(path) > layout.record_bytes and path.suffix.lower() == ".su"
+        )
+    return first[114:118] == second[114:118]
+
+
+def _support(path: Path, layout: SegyLayout) -> tuple[float, bool]:
+    """How well later trace headers land, then whether the size is even, as a growing file's is not."""
+    spans = (layout.data_start + n * layout.record_bytes for n in range(4))
+    headers = [raw for start in spans if len(raw := read_bytes(path, start, 120)) == 120]
+    even = (file_size(path) - layout.data_start) % layout.record_bytes == 0
+    if len(headers) < 2:
+        return (0.75 if even else 0.25), even
+    stated = headers[0][114:118]
+    if any(stated):
+        return sum(header[114:118] == stated for header in headers[1:]) / (len(headers) - 1), even
+    blank = sum(not any(header[114:118]) for header in headers[1:]) / (len(headers) - 1)
+    return 0.8 * blank, even
+
+
+def _data_start(path: Path, extended_texts: int) -> int:
+    if extended_texts >= 0:
+        return FILE_HEADER_BYTES + extended_texts * TEXT_BYTES
+    for count in range(_MAX_EXTENDED_TEXTS if extended_texts == -1 else 0):
+        block = read_bytes(path, FILE_HEADER_BYTES + count * TEXT_BYTES, TEXT_BYTES)
+        if re.search(r"SEG\s*:\s*EndText", _text(block), re.IGNORECASE):
+            return FILE_HEADER_BYTES + (count + 1) * TEXT_BYTES
+        if not block:
+            break
+    return FILE_HEADER_BYTES
+
+
+def _text(block: bytes) -> str:
+    """A text header, which may be EBCDIC or ASCII."""
+    readings = (block[:TEXT_BYTES].decode(encoding) for encoding in ("latin-1", "cp037"))
+    return max(readings, key=lambda text: len(re.findall(r"[A-Za-z0-9 ]", text)))
+
+
+def _is_text(block: bytes) -> bool:
+    return sum(letter.isprintable() for letter in _text(block)) > 0.9 * len(block)
+
+
+def required_layout(path: Path) -> SegyLayout:
+    layout = find_layout(path)
+    if layout is None:
+        raise FileError(
+            f"{path} is not SEG-Y or SU: no sample format and count fit its bytes; "
+            "check that it was copied whole"
+        )
+    return layout

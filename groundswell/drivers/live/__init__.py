@@ -1,0 +1,1 @@
+"""Instruments that are still acquiring: growing files, folders and sockets."""

@@ -1,0 +1,112 @@
+"""CSV files of numbers, written as a line runs. Python's formatting would cost more than the tracking."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from groundswell.core.jit import kernel
+from groundswell.core.traces import Array
+
+_WHOLE, _SCIENTIFIC = -1, -2
+_SIGNIFICANT_DECIMALS = 6
+_CELL_BYTES = 24
+_ZERO, _POINT, _MINUS, _COMMA, _NEWLINE, _E = b"0.-,\ne"
+
+
+def _decimals(name: str, kind: str) -> int:
+    """Enough for the unit that ends the name. Times range from picoseconds to seconds."""
+    if kind == "i":
+        return _WHOLE
+    if name == "clock_s":
+        return 6
+    if name.endswith("_m_s"):
+        return 2
+    return (
+        _SCIENTIFIC
+        if name.endswith("_s")
+        else 8
+        if name.endswith("_deg")
+        else 5
+        if name.endswith("_m")
+        else 4
+    )
+
+
+class Table:
+    """Rows are records whose fields are all int64 or float64. NaN is an empty cell."""
+
+    def __init__(self, path: Path, dtype: np.dtype[Any]) -> None:
+        self._names = dtype.names or ()
+        self._decimals = np.array([_decimals(name, dtype[name].kind) for name in self._names])
+        self._waiting: list[Array] = []
+        self._file = path.open("wb", buffering=0)
+        self._unwritten = bytearray((",".join(self._names) + "\n").encode())
+
+    def add(self, rows: Array) -> None:
+        self._waiting.append(rows)
+
+    def flush(self) -> None:
+        """After an OSError the text is kept, and the next call tries again."""
+        if self._waiting:
+            cells = np.frombuffer(bytearray().join(rows.tobytes() for rows in self._waiting), np.float64)
+            self._waiting = []
+            self._unwritten += format_rows(cells.reshape(-1, len(self._names)), self._decimals).data
+        while self._unwritten:
+            del self._unwritten[: self._file.write(self._unwritten)]
+
+    def close(self) -> None:
+        with self._file:
+            self.flush()
+
+
+@kernel(inline="always")
+def _put_digits(text: Array, end: int, value: int, decimals: int) -> int:
+    """Write value / 10**decimals, and return the new end."""
+    if value < 0:
+        text[end] = _MINUS
+        end += 1
+    rest, digits, limit = np.uint64(abs(value)), 1, np.uint64(10)
+    while digits < 19 and rest >= limit:
+        digits, limit = digits + 1, limit * np.uint64(10)
+    digits = max(digits, decimals + 1)
+    stop = place = end + digits + (decimals > 0)
+    for digit in range(digits):
+        if digit == decimals > 0:
+            place -= 1
+            text[place] = _POINT
+        place -= 1
+        text[place] = _ZERO + np.uint8(rest % np.uint64(10))
+        rest //= np.uint64(10)
+    return stop
+
+
+@kernel(inline="always")
+def _put_scientific(text: Array, end: int, value: float, tens: Array) -> int:
+    exponent = min(max(math.floor(math.log10(abs(value))), -290), 290) if value else 0
+    scaled = value * tens[300 + _SIGNIFICANT_DECIMALS - exponent] if abs(value) < 1e290 else 0.0
+    end = _put_digits(text, end, round(scaled), _SIGNIFICANT_DECIMALS)
+    text[end] = _E
+    return _put_digits(text, end + 1, exponent, 0)
+
+
+_TENS = 10.0 ** np.arange(-300, 301)
+
+
+@kernel(nogil=True)
+def format_rows(cells: Array, decimals: Array) -> Array:
+    text, end, whole = np.empty(cells.size * _CELL_BYTES, np.uint8), 0, cells.view(np.int64)
+    for n in range(len(cells)):
+        for k in range(len(decimals)):
+            value, places = cells[n, k], decimals[k]
+            if places == _WHOLE:
+                end = _put_digits(text, end, whole[n, k], 0)
+            elif places >= 0 and abs(value) * _TENS[300 + places] < 9e18:
+                end = _put_digits(text, end, round(value * _TENS[300 + places]), places)
+            elif math.isfinite(value):
+                end = _put_scientific(text, end, value, _TENS)
+            text[end] = _COMMA
+            end += 1
+        text[end - 1] = _NEWLINE
+    return text[:end]

@@ -1,0 +1,104 @@
+"""Text as people and instruments really save it: any usual encoding, line end and decimal mark."""
+
+import codecs
+import math
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from groundswell.core.errors import FileError
+
+_MAX_TEXT_BYTES = 16 << 20
+_CHUNK_BYTES = 1 << 18
+_LINE_END = re.compile(r"\r*\n|\r")
+_NUMBER = re.compile(r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?")
+
+
+def _wide_encoding(head: bytes) -> str | None:
+    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    even, odd = head[0:64:2], head[1:64:2]
+    for zeros, letters, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if len(zeros) >= 2 and zeros.count(0) > 0.8 * len(zeros) and letters.count(0) < 0.2 * len(letters):
+            return encoding
+    return None
+
+
+def _clean(text: str) -> str:
+    return text.translate({0: None, 0x1A: None, 0xFEFF: None, 0xA0: " ", 0x2212: "-"})
+
+
+def read_text(path: Path) -> str:
+    """The whole of a small text file, with `\\n` line ends."""
+    try:
+        with path.open("rb") as file:
+            raw = file.read(_MAX_TEXT_BYTES + 1)
+    except OSError as error:
+        raise FileError(f"cannot read {path}: {error.strerror}") from None
+    if len(raw) > _MAX_TEXT_BYTES:
+        raise FileError(f"{path} is over {_MAX_TEXT_BYTES >> 20} MiB, so it is not a header or settings file")
+    if encoding := _wide_encoding(raw):
+        text = raw.decode(encoding, "replace")
+    else:
+        try:
+            text = raw.decode("utf-8")
+        except UnicodeDecodeError:
+            text = raw.decode("cp1252", "replace")
+    return _LINE_END.sub("\n", _clean(text))
+
+
+def number(text: str | None) -> float | None:
+    """The finite number that `text` starts with, with a point or a comma as its decimal mark."""
+    found = _NUMBER.match((text or "").strip().strip("\"'"))
+    value = float(found[0].replace(",", ".")) if found else math.nan
+    return value if math.isfinite(value) else None
+
+
+class KeyedHeader:
+    """A `KEY = value` or `KEY: value` file, looked up by name whatever the case or order."""
+
+    def __init__(self, path: Path, separator: str) -> None:
+        self.path = path
+        self.lines = [line.strip() for line in read_text(path).split("\n")]
+        self._values: dict[str, str] = {}
+        for line in self.lines:
+            key, found, value = line.partition(separator)
+            if found:
+                self._values.setdefault(" ".join(key.upper().split()), value.strip())
+
+    def text(self, key: str) -> str:
+        return self._values.get(key, "")
+
+    def positive(self, key: str) -> float | None:
+        value = number(self.text(key))
+        return value if value is not None and 1e-12 < value < 1e15 else None
+
+
+class GrowingText:
+    """Reads each line of a file once, while another program may still be appending to it."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._offset = 0
+        self._unfinished = ""
+        self._decoder: codecs.IncrementalDecoder | None = None
+
+    def new_lines(self, *, finished: bool) -> Iterator[str]:
+        """Lines not yet returned. An unterminated last line counts only once the file is `finished`."""
+        with self._path.open("rb") as file:
+            file.seek(self._offset)
+            while raw := file.read(_CHUNK_BYTES):
+                if self._decoder is None:
+                    if len(raw) < 4:
+                        return
+                    encoding = _wide_encoding(raw) or "utf-8"
+                    self._decoder = codecs.getincrementaldecoder(encoding)("replace")
+                self._offset += len(raw)
+                *lines, rest = _LINE_END.split(self._unfinished + _clean(self._decoder.decode(raw)))
+                self._unfinished = rest[-_CHUNK_BYTES:]
+                yield from filter(None, map(str.strip, lines))
+        if finished and (last := self._unfinished.strip()):
+            self._unfinished = ""
+            yield last
