@@ -1,0 +1,1 @@
+"""Blind deconvolution: reflectors and pulse from the traces alone."""

@@ -1,0 +1,1 @@
+"""Removes random noise from sections."""

@@ -1,0 +1,1 @@
+"""Locates a marine source from its direct wave."""

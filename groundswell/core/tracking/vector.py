@@ -1,0 +1,101 @@
+"""Float32 loops written so that LLVM vectorises them. None allocates."""
+
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+
+from groundswell.core.jit import kernel
+from groundswell.core.traces import Array
+
+F32 = np.float32
+TAP_GROUP = 4
+
+# Without numba's runtime a kernel cannot allocate, and pays for no reference counts.
+_CALLED_ACROSS_FILES = [
+    __file__.replace("vector.py", f"{name}.py") for name in ("vector", "chain", "estimate", "fields")
+]
+lean_kernel = kernel(vector_math=True, callees=_CALLED_ACROSS_FILES, _nrt=False)
+
+
+def _reinterpret(source: Any, target: Any) -> Any:
+    def typed(_: Any, value: Any) -> Any:
+        def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+            return builder.bitcast(args[0], context.get_value_type(target))
+
+        return target(source), emit
+
+    return intrinsic(typed)
+
+
+_as_float = _reinterpret(types.int32, types.float32)
+_as_bits = _reinterpret(types.float32, types.int32)
+
+
+@lean_kernel
+def exp32(x: Any) -> Any:
+    """exp(x) for |x| < 87, to 2e-7. Numba's own exp is a library call, which stops vectorisation."""
+    whole = np.floor(x * F32(1.44269504) + F32(0.5))
+    r = x - whole * F32(0.693147181)
+    series = F32(1 / 120) + r * F32(1 / 720)
+    series = F32(1 / 6) + r * (F32(1 / 24) + r * series)
+    series = F32(1) + r * (F32(1) + r * (F32(0.5) + r * series))
+    return series * _as_float(np.int32((np.int32(whole) + 127) << 23))
+
+
+@lean_kernel
+def largest(values: Array) -> Any:
+    """The maximum of `values`, or 0 if none is positive. Positive floats order as their bits do."""
+    top = np.int32(0)
+    for k in range(len(values)):
+        top = max(top, _as_bits(values[k]))
+    return _as_float(top)
+
+
+@lean_kernel
+def place_of(values: Array, wanted: Any) -> int:
+    """The first index that holds `wanted`, or the last index."""
+    place = np.int32(len(values) - 1)
+    for k in range(len(values)):
+        place = min(place, np.int32(k) if values[k] == wanted else np.int32(0x7FFFFFFF))
+    return int(place)
+
+
+@lean_kernel
+def total(values: Array) -> Any:
+    result = F32(0)
+    for k in range(len(values)):
+        result += values[k]
+    return result
+
+
+@lean_kernel
+def fill(values: Array, value: float) -> None:
+    for k in range(len(values)):
+        values[k] = value
+
+
+@lean_kernel
+def copy_scaled(source: Array, factor: float, out: Array) -> None:
+    for k in range(len(out)):
+        out[k] = source[k] * F32(factor)
+
+
+@lean_kernel
+def add_scaled(source: Array, factor: float, out: Array) -> None:
+    for k in range(len(out)):
+        out[k] += source[k] * F32(factor)
+
+
+@lean_kernel
+def add_correlation(padded: Array, taps: Array, out: Array) -> None:
+    """out[k] += sum over j of taps[j] * padded[k + j]."""
+    grouped = len(taps) - len(taps) % TAP_GROUP
+    for j in range(0, grouped, TAP_GROUP):
+        a, b, c, d = taps[j], taps[j + 1], taps[j + 2], taps[j + 3]
+        x = padded[j:]
+        for k in range(len(out)):
+            out[k] += a * x[k] + b * x[k + 1] + c * x[k + 2] + d * x[k + 3]
+    for j in range(grouped, len(taps)):
+        add_scaled(padded[j:], taps[j], out)
