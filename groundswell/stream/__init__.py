@@ -1,0 +1,1 @@
+"""The protocol and the services that speak it."""

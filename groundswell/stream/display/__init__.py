@@ -1,0 +1,1 @@
+"""The live QC page and the report."""

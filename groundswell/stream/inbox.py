@@ -1,0 +1,99 @@
+"""The processor's side of the protocol for one line: a state machine with no I/O."""
+
+from enum import Enum, auto
+
+from groundswell.core.errors import ProtocolError
+from groundswell.core.traces import HEADER, LineInfo, TraceBlock, blank_headers
+from groundswell.stream.messages import End, Lost, Traces, unpack_block
+
+_HEADER_BYTES = HEADER.itemsize
+_HEADER_WORDS = _HEADER_BYTES // 8
+
+
+class Verdict(Enum):
+    NEW = auto()
+    REPEAT = auto()  # all of it came before
+    EARLY = auto()  # something before it is missing, so it is dropped and will come again
+
+
+class Inbox:
+    """Takes messages in any order and any number of times, and gives out each trace once, in order."""
+
+    def __init__(self, info: LineInfo, expected: int = 0) -> None:
+        self.info = info
+        self.expected = expected
+        self.ended = False
+        self._trace_bytes = info.n_samples * info.dtype.itemsize
+        self._first = expected
+        self._samples: list[bytes] = []
+        self._headers: list[bytes] = []
+
+    def add(self, message: Traces) -> Verdict:
+        seq, samples, headers = message.seq, message.samples, message.headers
+        count, spare = divmod(len(samples), self._trace_bytes)
+        if spare or not count:
+            raise ProtocolError(f"samples has {len(samples)} bytes; send a multiple of {self._trace_bytes}")
+        if headers:
+            self._check_headers(headers, count)
+        if seq != self.expected or self.ended:
+            if (verdict := self._judge(seq, seq + count)) is not Verdict.NEW:
+                return verdict
+            known = self.expected - seq
+            samples, headers = samples[known * self._trace_bytes :], headers[known * _HEADER_BYTES :]
+        self._samples.append(samples)
+        self._headers.append(headers)
+        self.expected = seq + count
+        return Verdict.NEW
+
+    def skip(self, message: Lost) -> Verdict:
+        """Pass over lost traces. Call `take` first."""
+        verdict = self._judge(message.seq, message.seq + message.count)
+        if verdict is Verdict.NEW:
+            self._first = self.expected = message.seq + message.count
+        return verdict
+
+    def end(self, message: End) -> Verdict:
+        if message.seq < self.expected:
+            raise ProtocolError(f"the line cannot end at {message.seq}: {self.expected} traces have come")
+        if message.seq > self.expected:
+            return self._judge(message.seq, message.seq)
+        verdict, self.ended = Verdict.REPEAT if self.ended else Verdict.NEW, True
+        return verdict
+
+    def take(self) -> TraceBlock | None:
+        """All the traces added since the last call, as one block."""
+        if not self._samples:
+            return None
+        if any(self._headers) and not all(self._headers):
+            self._fill_headers()
+        join = bytearray().join  # writable, as numba compiles again for a read-only array
+        block = unpack_block(self.info, self._first, join(self._samples), join(self._headers))
+        self._first, self._samples, self._headers = self.expected, [], []
+        return block
+
+    def _judge(self, seq: int, end: int) -> Verdict:
+        if end <= self.expected:
+            return Verdict.REPEAT
+        if self.ended:
+            raise ProtocolError(f"the line ended at trace {self.expected}; start a new line")
+        return Verdict.EARLY if seq > self.expected else Verdict.NEW
+
+    def _check_headers(self, headers: bytes, count: int) -> None:
+        if len(headers) != count * _HEADER_BYTES:
+            raise ProtocolError(f"headers has {len(headers)} bytes; send {_HEADER_BYTES} a trace, or none")
+        words = memoryview(headers).cast("Q")
+        channel, trace = (
+            (words[1], words[0]) if count == 1 else (max(words[n::_HEADER_WORDS]) for n in (1, 0))
+        )
+        if channel >= self.info.n_channels:
+            raise ProtocolError(f"a channel is outside 0 to {self.info.n_channels - 1}")
+        if trace > 1 << 53:
+            raise ProtocolError("a trace number is negative or over 2**53")
+
+    def _fill_headers(self) -> None:
+        seq = self._first
+        for index, samples in enumerate(self._samples):
+            count = len(samples) // self._trace_bytes
+            if not self._headers[index]:
+                self._headers[index] = blank_headers(seq, count, self.info.n_channels).tobytes()
+            seq += count

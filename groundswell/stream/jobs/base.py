@@ -1,0 +1,62 @@
+"""The interface of a job, and the choice of one for a line."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from pathlib import Path
+
+from groundswell.core.traces import LineInfo, TraceBlock
+from groundswell.stream.actions import Action
+from groundswell.stream.results import Result
+from groundswell.stream.settings import Settings
+
+Emit = Callable[[Result], None]
+
+
+class Job(ABC):
+    """Turns a line's traces into results, and writes its tables into the line's folder.
+
+    Its results depend on the traces, the settings and the actions alone, never on how blocks were cut.
+    The constructor raises SettingsError, and writes nothing, if the settings do not fit the line.
+    Any thread may call `emit`.
+    """
+
+    def __init__(self, info: LineInfo, settings: Settings, folder: Path, emit: Emit) -> None:
+        self.info, self.settings, self.folder, self.emit = info, settings, folder, emit
+
+    @abstractmethod
+    def process(self, block: TraceBlock) -> None:
+        """Take the next traces. After lost ones, `block.seq` jumps."""
+
+    @abstractmethod
+    def act(self, action: Action) -> None:
+        """Apply an action from the next trace on, or raise SettingsError and change nothing."""
+
+    def overdue(self, now_s: float) -> Action | None:
+        """An action that a timeout calls for. The line records it and passes it to `act`."""
+        return None
+
+    @abstractmethod
+    def flush(self) -> None:
+        """Write out the rows so far. Called a few times a second."""
+
+    @abstractmethod
+    def finish(self) -> None:
+        """Give out what was held back, and close the tables."""
+
+    @abstractmethod
+    def draw(self) -> None:
+        """Write the line's picture, after `finish`. This is slow, so it runs off the event loop."""
+
+    @abstractmethod
+    def summary(self) -> dict[str, str]:
+        """The results so far in a few phrases for a person, by label."""
+
+
+def job_for(info: LineInfo, settings: Settings, folder: Path, emit: Emit) -> Job:
+    if info.kind == "shots":
+        from groundswell.stream.jobs.shots import ShotsJob
+
+        return ShotsJob(info, settings, folder, emit)
+    from groundswell.stream.jobs.profile import ProfileJob
+
+    return ProfileJob(info, settings, folder, emit)

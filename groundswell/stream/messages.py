@@ -1,0 +1,110 @@
+"""The messages between a driver and the processor. Each is one ZeroMQ frame that holds one msgpack map."""
+
+from typing import Annotated
+
+import msgspec
+import numpy as np
+
+from groundswell.core.errors import ProtocolError
+from groundswell.core.traces import HEADER, LineInfo, TraceBlock, blank_headers
+from groundswell.stream.actions import Index, TimedAction
+
+VERSION = 1
+MAX_MESSAGE_BYTES = 64 << 20
+
+LineId = Annotated[str, msgspec.Meta(min_length=1, max_length=128)]
+
+
+class _Message(msgspec.Struct, frozen=True, tag_field="type", tag=str.lower, omit_defaults=True, gc=False):
+    line: LineId
+
+
+class Start(_Message, frozen=True):
+    """Opens a line, or asks where to go on with it. `actions` replays an operator."""
+
+    version: int
+    info: LineInfo
+    actions: Annotated[tuple[TimedAction, ...], msgspec.Meta(max_length=100_000)] = ()
+
+
+class Traces(_Message, frozen=True):
+    """One or more traces from number `seq` on. `headers` is empty, or one HEADER record a trace."""
+
+    seq: Index
+    samples: bytes
+    headers: bytes = b""
+
+
+class Lost(_Message, frozen=True):
+    """The driver declares that `count` traces from `seq` on will never come."""
+
+    seq: Index
+    count: Index
+
+
+class End(_Message, frozen=True):
+    """The line ends before trace `seq`."""
+
+    seq: Index
+
+
+class Ready(_Message, frozen=True):
+    """Send from `seq` on. Traces before `stored` are on disk."""
+
+    seq: Index
+    stored: Index
+
+
+class Ack(_Message, frozen=True):
+    """Every trace before `seq` is on disk, and with `ended` so is the line's end."""
+
+    seq: Index
+    ended: bool = False
+
+
+class Unknown(_Message, frozen=True):
+    """The processor does not have this line open: send Start again."""
+
+
+class Refused(msgspec.Struct, frozen=True, tag_field="type", tag="refused"):
+    """A message was not taken. `line` is empty if it could not be read."""
+
+    line: str
+    reason: str
+
+
+Request = Start | Traces | Lost | End
+Reply = Ready | Ack | Unknown | Refused
+
+encode = msgspec.msgpack.Encoder().encode
+_requests = msgspec.msgpack.Decoder(Request)
+_replies = msgspec.msgpack.Decoder(Reply)
+_UNREADABLE = (ValueError, msgspec.MsgspecError, RecursionError)
+
+
+def decode_request(frame: bytes) -> Request:
+    try:
+        request: Request = _requests.decode(frame)
+    except _UNREADABLE as error:
+        raise ProtocolError(f"not a version {VERSION} message: {str(error)[:200]}") from None
+    return request
+
+
+def decode_reply(frame: bytes) -> Reply:
+    try:
+        reply: Reply = _replies.decode(frame)
+    except _UNREADABLE as error:
+        raise ProtocolError(f"the peer is not a Groundswell processor: {str(error)[:200]}") from None
+    return reply
+
+
+def pack_block(line: str, block: TraceBlock) -> Traces:
+    return Traces(line, block.seq, block.samples.tobytes(), block.headers.tobytes())
+
+
+def unpack_block(
+    info: LineInfo, seq: int, samples: bytes | bytearray, headers: bytes | bytearray
+) -> TraceBlock:
+    rows = np.frombuffer(samples, info.dtype).reshape(-1, info.n_samples)
+    records = np.frombuffer(headers, HEADER) if headers else blank_headers(seq, len(rows), info.n_channels)
+    return TraceBlock(seq, rows, records)

@@ -1,0 +1,53 @@
+"""Opens a stored line, whatever holds it."""
+
+import os
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from groundswell.core.errors import DataWarning, SettingsError
+from groundswell.core.settings import build
+from groundswell.core.traces import HEADER, Array
+from groundswell.drivers.formats.base import InputSettings, TraceSource
+from groundswell.drivers.formats.detect import open_file
+
+
+@dataclass(frozen=True)
+class Line:
+    """One channel of a line. `samples` is (traces, samples); `headers` has one record a trace."""
+
+    samples: Array
+    dt_s: float | None
+    n_channels: int
+    headers: Array
+
+
+def open_line(path: Path, settings: InputSettings | None = None) -> TraceSource:
+    return open_file(path, settings)
+
+
+def read_channel(source: TraceSource, channel: int) -> Line:
+    info = source.info
+    if not 0 <= channel < info.n_channels:
+        raise SettingsError(f"{source.path.name} has no channel {channel}; choose 0 to {info.n_channels - 1}")
+    samples, headers = [np.empty((0, info.n_samples), info.dtype)], [np.empty(0, HEADER)]
+    for block in source.blocks():
+        wanted = block.headers["channel"] == channel
+        samples.append(block.samples[wanted])
+        headers.append(block.headers[wanted])
+    return Line(np.concatenate(samples), info.dt_s, info.n_channels, np.concatenate(headers))
+
+
+def read(path: str | os.PathLike[str], channel: int = 0, dt_s: float | None = None, **overrides: str) -> Line:
+    """Read one channel of a file, or of a recorded line's folder.
+
+    Samples come as stored, with unsigned types centred on zero. `dt_s` overrides the stated sample
+    interval; the other overrides are `float_format` and `length_unit`. Doubts are issued as `DataWarning`.
+    """
+    source = open_line(Path(path), build(InputSettings, {"dt_s": dt_s, **overrides}))
+    line = read_channel(source, channel)
+    for message in source.warnings:
+        warnings.warn(message, DataWarning, stacklevel=2)
+    return line

@@ -1,0 +1,1 @@
+"""Recordings: a line as it was received, in MCAP."""

@@ -1,0 +1,112 @@
+"""What the processor tells the world, and the base of all that listen."""
+
+from abc import ABC, abstractmethod
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any
+
+from groundswell.core.traces import Array, TraceBlock
+from groundswell.stream.actions import TimedAction
+
+if TYPE_CHECKING:
+    from groundswell.stream.line import LiveLine
+
+
+class Result(ABC):
+    __slots__ = ()
+
+    @property
+    @abstractmethod
+    def topic(self) -> str: ...
+
+    @abstractmethod
+    def message(self) -> dict[str, Any] | None:
+        """Its fields on the results socket, in plain types. None keeps it off that socket."""
+
+
+@dataclass(frozen=True, slots=True)
+class Picks(Result):
+    """Records of `core.tracking.rows.PICK`, one a trace, channel and layer.
+
+    `refined` picks have looked ahead, and replace causal ones that were given out earlier.
+    """
+
+    rows: Array
+    refined: bool = False
+
+    @property
+    def topic(self) -> str:
+        return "refined" if self.refined else "picks"
+
+    def message(self) -> dict[str, Any]:
+        return {"columns": self.rows.dtype.names, "rows": self.rows.tolist()}
+
+
+@dataclass(frozen=True, slots=True)
+class Alarm(Result):
+    """An alarm went on or off. `name` identifies it within its line."""
+
+    name: str
+    active: bool
+    text: str
+    trace: int
+    acknowledged: bool = False
+
+    @property
+    def topic(self) -> str:
+        return "alarm"
+
+    def message(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+@dataclass(frozen=True, slots=True)
+class Section(Result):
+    """An image for viewers, (traces, samples): a posterior, denoised traces or a reflectivity.
+
+    Row n belongs to trace number `traces[n]` of `channel`.
+    """
+
+    name: str
+    channel: int
+    traces: Array
+    values: Array
+
+    @property
+    def topic(self) -> str:
+        return self.name
+
+    def message(self) -> None:
+        return None
+
+
+@dataclass(frozen=True, slots=True)
+class DepthImage(Result):
+    """A whole migrated image for viewers, (x, z), on square cells from (`x0_m`, 0)."""
+
+    values: Array
+    x0_m: float
+    cell_m: float
+    shots: int
+
+    @property
+    def topic(self) -> str:
+        return "image"
+
+    def message(self) -> None:
+        return None
+
+
+class Observer:
+    """Hears of all that the processor does, on its event loop. No method may wait or do heavy work."""
+
+    def line_started(self, line: "LiveLine") -> None: ...
+
+    def traces_arrived(self, line: "LiveLine", block: TraceBlock) -> None:
+        """Called after the block's causal results. The arrays are shared: do not write to them."""
+
+    def result_ready(self, line: "LiveLine", result: Result) -> None: ...
+
+    def action_applied(self, line: "LiveLine", timed: TimedAction) -> None: ...
+
+    def line_ended(self, line: "LiveLine") -> None:
+        """Its files are complete. Also called when the processor stops in mid-line."""
