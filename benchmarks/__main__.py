@@ -1,0 +1,55 @@
+"""`python -m benchmarks [NAME...]` runs benchmarks and rewrites their sections of docs/performance.md."""
+
+import argparse
+import os
+import platform
+import re
+from importlib import import_module
+from pathlib import Path
+
+from benchmarks.harness import ROOT, Page
+
+DOCUMENT = ROOT / "docs" / "performance.md"
+INTRODUCTION = """# Performance
+
+`make benchmarks` writes this page; `python -m benchmarks NAME` rewrites one section. Speed is given as a
+ratio to a peer or a floor measured in the same run. Sections on field data need `GROUNDSWELL_DATA` to name
+its folder.
+"""
+
+
+def machine() -> str:
+    cpu_info = Path("/proc/cpuinfo")
+    model = re.search(r"model name\s*: (.*)", cpu_info.read_text()) if cpu_info.exists() else None
+    processor = model[1] if model else platform.machine()
+    return f"{processor}, {os.cpu_count()} cores, {platform.system()}, Python {platform.python_version()}"
+
+
+def main() -> None:
+    names = sorted(
+        path.stem
+        for path in Path(__file__).parent.glob("*.py")
+        if "\ndef run(page" in path.read_text("utf-8")
+    )
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(names))
+    parser.add_argument("--print-only", action="store_true", help="leave the page as it is")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.names) - set(names):
+        parser.error(f"no benchmark {unknown.pop()!r}; choose from {', '.join(names)}")
+    for name in arguments.names or names:
+        module, page = import_module(f"benchmarks.{name}"), Page()
+        page.text(f"## {module.TITLE}\n\n`python -m benchmarks {name}` on {machine()}.")
+        module.run(page)
+        if not arguments.print_only:
+            text = DOCUMENT.read_text("utf-8") if DOCUMENT.exists() else ""
+            parts = re.split(r"\n<!-- (\w+) -->\n", text)
+            sections = dict(zip(parts[1::2], parts[2::2], strict=True)) | {
+                name: "\n\n".join(page.blocks) + "\n"
+            }
+            body = "".join(f"\n<!-- {key} -->\n{sections[key]}" for key in names if key in sections)
+            DOCUMENT.write_text(INTRODUCTION + body, "utf-8")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""The `groundswell` command. Heavy imports stay inside the commands, so that `--help` is quick."""

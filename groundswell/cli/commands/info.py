@@ -1,0 +1,26 @@
+import json
+from pathlib import Path
+
+import click
+
+from groundswell.cli import options
+
+
+@click.command()
+@options.file
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+@options.reading
+@options.config
+def info(file: Path, as_json: bool) -> None:
+    """Describe a file or a recording."""
+    from groundswell.cli.console import show_facts, warn
+    from groundswell.drivers.description import describe, in_words
+    from groundswell.stream.opening import open_line
+
+    source = open_line(file, options.chosen_settings().input)
+    facts = describe(source)
+    warn(source.warnings)
+    if as_json:
+        click.echo(json.dumps({**facts, "warnings": source.warnings}, indent=2))
+    else:
+        show_facts(str(source.path), in_words(facts))

@@ -1,0 +1,100 @@
+"""Runs the processor in the foreground for `serve`, `replay` and `demo`."""
+
+import asyncio
+import signal
+import sys
+import threading
+import webbrowser
+from collections.abc import Awaitable, Callable
+from contextlib import AsyncExitStack
+from pathlib import Path
+
+from groundswell.cli.console import say, warn
+from groundswell.cli.sending import send_source
+from groundswell.cli.status import Status
+from groundswell.drivers.formats.base import TraceSource
+from groundswell.drivers.outputs.folders import make_folder
+from groundswell.stream.processor import Processor
+from groundswell.stream.service import running
+from groundswell.stream.settings import Settings
+
+# With no terminal nobody can press Ctrl-C, so a replay's page closes once nobody has watched for this long.
+UNWATCHED_S = 30.0
+OWN_LINK = {"link": {"listen": "tcp://127.0.0.1:*"}}
+
+
+def run_live(
+    out: Path,
+    settings: Settings,
+    *,
+    headless: bool,
+    source: TraceSource | None = None,
+    rate_hz: float | None = None,
+    demo: bool = False,
+) -> None:
+    """Serve until a signal comes. With `source`, play it to the processor and stop after its end."""
+
+    async def work() -> None:
+        status = Status()
+        async with AsyncExitStack() as stack:
+            processor = Processor(out, settings)
+            processor.observers.append(status)
+            page = None
+            if not headless:
+                from groundswell.stream.display.server import attach
+
+                page = await stack.enter_async_context(attach(processor))
+            await stack.enter_async_context(running(processor))
+            say(f"listening on {processor.endpoint}; results on {processor.results_endpoint}")
+            stack.callback(asyncio.create_task(status.keep_showing(processor)).cancel)
+            if page is not None:
+                say(f"display at {page.url}")
+                if demo and sys.stdout.isatty():
+                    threading.Thread(target=webbrowser.open, args=[page.url], daemon=True).start()
+            if source is not None:
+                await _play(source, processor, rate_hz)
+                await status.a_line_ended.wait()
+                if page is None or (demo and not sys.stdout.isatty()):
+                    return
+                if not sys.stdout.isatty():
+                    await page.unwatched_for(UNWATCHED_S)
+                    return
+                say("the display stays up; press Ctrl-C to stop")
+            await asyncio.Event().wait()
+
+    make_folder(out)
+    # Windows' default loop cannot watch a socket.
+    with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+        runner.run(_until_signalled(work))
+
+
+async def _play(source: TraceSource, processor: Processor, rate_hz: float | None) -> None:
+    stop, said = threading.Event(), len(source.warnings)
+    try:
+        await asyncio.to_thread(
+            send_source, source, processor.endpoint, rate_hz, stop, processor.settings.link
+        )
+    finally:
+        stop.set()
+        warn(source.warnings[said:])
+
+
+async def _until_signalled(work: Callable[[], Awaitable[None]]) -> None:
+    """The first SIGINT or SIGTERM cancels the work, which then completes its files. Later ones do nothing."""
+    loop, task = asyncio.get_running_loop(), asyncio.ensure_future(work())
+
+    def cancel_once() -> None:
+        if not task.cancelling():
+            task.cancel()
+
+    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    before = {
+        number: signal.signal(number, lambda *_: loop.call_soon_threadsafe(cancel_once)) for number in numbers
+    }
+    try:
+        await asyncio.wait([task])
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+    if not task.cancelled():
+        task.result()

@@ -1,0 +1,140 @@
+"""Flags that commands share. A flag made by `setting` overrides one entry of the settings."""
+
+import math
+import tomllib
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+if TYPE_CHECKING:
+    from groundswell.stream.settings import Settings
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+PATH = click.Path(path_type=Path)
+
+
+def together(*decorators: Decorator) -> Decorator:
+    def apply(function: Callable[..., Any]) -> Callable[..., Any]:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return apply
+
+
+def _changes(context: click.Context) -> dict[str, Any]:
+    changes: dict[str, Any] = context.meta.setdefault("groundswell.changes", {})
+    return changes
+
+
+def _put(context: click.Context, name: str, value: Any) -> None:
+    *tables, key = name.split(".")
+    target = _changes(context)
+    for table in tables:
+        if not isinstance(target.get(table), dict):
+            target[table] = {}
+        target = target[table]
+    target[key] = value
+
+
+def setting(flag: str, name: str, metavar: str | None, text: str) -> Decorator:
+    """A flag for the setting `table.key`. A comma in `metavar` makes it a list; no `metavar`, a switch."""
+
+    def keep(context: click.Context, _: click.Parameter, value: Any) -> None:
+        if value is not None and value is not False:
+            _put(
+                context,
+                name,
+                [part.strip() for part in value.split(",")] if "," in (metavar or "") else value,
+            )
+
+    return click.option(
+        flag, metavar=metavar, is_flag=metavar is None, help=text, expose_value=False, callback=keep
+    )
+
+
+def _keep_assignments(context: click.Context, _: click.Parameter, assignments: tuple[str, ...]) -> None:
+    for assignment in assignments:
+        name, found, text = (part.strip() for part in assignment.partition("="))
+        if not found:
+            raise click.BadParameter("write it as TABLE.NAME=VALUE, such as track.layers=2")
+        try:
+            _put(context, name, tomllib.loads(f"value = {text}")["value"])
+        except tomllib.TOMLDecodeError:
+            _put(context, name, text)
+
+
+def _keep_config(context: click.Context, _: click.Parameter, config: str | None) -> None:
+    context.meta["groundswell.config"] = config
+
+
+def chosen_settings(base: Mapping[str, Any] | None = None, preset: str | None = None) -> "Settings":
+    """`base`, then --config or else `preset`, then the flags."""
+    from groundswell.stream.settings import load_settings
+
+    context = click.get_current_context()
+    return load_settings(context.meta.get("groundswell.config") or preset, _changes(context), base)
+
+
+def _parse_rate(_: click.Context, __: click.Parameter, text: str | None) -> float | None:
+    try:
+        rate_hz = (
+            None if text is None else math.inf if text.lower() == "max" else float(text.replace(",", "."))
+        )
+    except ValueError:
+        rate_hz = math.nan
+    if rate_hz is not None and not rate_hz > 0:
+        raise click.BadParameter("give traces a second, above zero, or 'max'")
+    return rate_hz
+
+
+file = click.argument("file", type=PATH)
+out = click.option("--out", type=PATH, metavar="DIR", required=True, help="Each line gets a new folder here.")
+rate = click.option(
+    "--rate",
+    "rate_hz",
+    metavar="N|max",
+    callback=_parse_rate,
+    help="Scans or shots a second; by default, as recorded.",
+)
+headless = click.option("--headless", is_flag=True, help="Serve no page.")
+config = together(
+    click.option(
+        "--config", metavar="PRESET|FILE", expose_value=False, callback=_keep_config,
+        help="A TOML file, or road, ice, subbottom or vibrator.",
+    ),
+    click.option(
+        "--set", metavar="TABLE.NAME=VALUE", multiple=True, expose_value=False, callback=_keep_assignments,
+        help="Change any setting.",
+    ),
+)  # fmt: skip
+reading = together(
+    setting("--dt", "input.dt_s", "SECONDS", "The sample interval, if the file's is wrong."),
+    setting("--length-unit", "input.length_unit", "m|ft", "The file's unit of length."),
+    setting("--float-format", "input.float_format", "ibm|ieee", "A SEG-Y file's kind of float."),
+)
+tracking = together(
+    setting("--method", "track.method", "NAME", "causal (the default), lag, smooth or viterbi."),
+    setting("--lag", "track.lag", "TRACES", "How far --method lag looks ahead."),
+    setting("--layers", "track.layers", "N", "How many layers to follow."),
+    setting("--window", "track.window", "FIRST,LAST", "Search only these samples."),
+    setting("--start", "track.start", "TRACE,SAMPLE", "Follow the echo at this place."),
+    setting(
+        "--target", "track.target", "peak|onset", "An echo's main lobe, or where the first return begins."
+    ),
+    setting("--motion", "track.motion", "walk|slope", "Whether the tracker carries the dip."),
+    setting("--speed", "depth.speed_m_s", "M/S", "The wave speed, for depth and thickness."),
+    setting("--permittivity", "depth.permittivity", "N", "The relative permittivity, in place of --speed."),
+)
+serving = together(
+    headless,
+    setting("--http", "display.port", "PORT", "The page's port."),
+    setting("--mqtt", "mqtt.url", "URL", "Publish to this broker, such as mqtt://127.0.0.1:1883."),
+    setting("--results", "link.results", "ENDPOINT", "Where results are published."),
+)
+guarding = together(
+    setting("--keys", "link.keys", "DIR", "CURVE keys made by keygen; needed off loopback."),
+    setting("--open", "link.open", None, "Allow an unauthenticated link off loopback."),
+)
