@@ -1,12 +1,14 @@
 """SEG-Y and SU traces and their headers. Bytes count from 1, as in the standard."""
 
 import re
+from typing import Any
 
 import numpy as np
 
 from groundswell.core.errors import FileError
 from groundswell.core.traces import Array
-from groundswell.drivers.formats.base import FOOT_M, RecordFile, centred, column
+from groundswell.drivers.formats import segy_extras as extras
+from groundswell.drivers.formats.base import FOOT_M, RecordFile, centred, column, plausible
 from groundswell.drivers.formats.segy_layout import IBM, IEEE, INT24, STORED_TYPES, required_layout
 
 _SAMPLE_TYPES = {1: "float32", 5: "float32", 6: "float64", 9: "float64", 7: "int32"}
@@ -36,9 +38,26 @@ class SegyFile(RecordFile):
             n_samples=layout.n_samples,
             sample_type=_SAMPLE_TYPES.get(layout.format_code, f"int{bits}"),
             dt_s=self._interval_s(layout.interval_us or float(self.field(first, 117, "u2").sum())),
+            **self._stamped_facts(),
         )
 
+    def _stamped_facts(self) -> dict[str, Any]:
+        stamp = self.layout.stamp
+        if stamp is None or not stamp.own_trace_headers:
+            return {}
+        names = ("trace_spacing_m", "trace_rate_hz", "antenna_separation_m", "permittivity")
+        facts: dict[str, Any] = {name: plausible(getattr(stamp, name)) for name in names}
+        return facts if stamp.shots else {**facts, "n_channels": stamp.n_channels}
+
+    def trace_headers(self, seq: int, count: int) -> Array:
+        """The stored headers, as bytes shaped (traces, 240)."""
+        return self._records(seq, count)[:, :240].copy()
+
     def _interval_s(self, stated: float) -> float:
+        stamped_s = plausible(self.layout.stamp.dt_s) if self.layout.stamp else None
+        # Another program may have resampled the file and kept the stamp.
+        if stamped_s and (stated in (extras.short_interval(stamped_s), stamped_s * 1e6)):
+            return stamped_s
         if self.settings.dt_s or stated == 0 or stated != int(stated):
             return stated / 1e6
         if re.search(_RADAR_WORDS, self.layout.text, re.IGNORECASE):
@@ -91,6 +110,34 @@ class SegyFile(RecordFile):
         headers["delay_s"] = delay_ms / 1000
         self._fill_clock(records, headers)
         self._fill_places(records, headers)
+        if self.layout.stamp and self.layout.stamp.own_trace_headers:
+            self._fill_extras(records, headers)
+
+    def _fill_extras(self, records: Array, headers: Array) -> None:
+        """Our own files say which values are known, and keep what the standard's fields round away."""
+        flags = self.field(records, extras.FLAGS_BYTE, "u4")
+        hour, minute, second = (self.field(records, byte, "i2") for byte in (161, 163, 165))
+        whole_s = np.where(
+            np.isnan(headers["clock_s"]), (hour * 60 + minute) * 60 + second, headers["clock_s"]
+        )
+        x, y, source_x, source_y = (self.scaled(records, byte, 71) for byte in (81, 85, 73, 77))
+        elevation_m = self.scaled(records, 41, 69)
+        delay_rest_s = column(records, extras.DELAY_REST_BYTE - 1, ">f4")
+        values = {
+            "clock_s": {"clock_s": whole_s + flags % (1 << extras.MARK_BIT) / 1e6},
+            "distance_m": {"distance_m": self.scaled(records, extras.DISTANCE_BYTE, 201)},
+            "delay_s": {"delay_s": headers["delay_s"] + np.nan_to_num(delay_rest_s)},
+            "latitude_deg": {"longitude_deg": x / 3600, "latitude_deg": y / 3600},
+            "height_m": {"height_m": elevation_m},
+            "x_m": {"x_m": x, "y_m": y},
+            "z_m": {"z_m": -elevation_m},
+            "source_x_m": {"source_x_m": source_x, "source_y_m": source_y},
+            "source_z_m": {"source_z_m": self.scaled(records, 49, 69)},
+        }
+        for flag, bit in extras.KNOWN_BITS.items():
+            for name, value in values[flag].items():
+                headers[name] = np.where(flags >> bit & 1, value, np.nan)
+        headers["mark"] = flags >> extras.MARK_BIT & 1
 
     def _check_lengths(self, records: Array, headers: Array) -> None:
         lengths = self.field(records, 115, "u2")

@@ -8,6 +8,7 @@ from pathlib import Path
 from groundswell.core.errors import FileError
 from groundswell.core.traces import MAX_SAMPLES
 from groundswell.drivers.formats.base import file_size, read_bytes
+from groundswell.drivers.formats.segy_extras import Stamp, find_stamp
 
 TEXT_BYTES = 3200
 FILE_HEADER_BYTES = 3600
@@ -40,6 +41,7 @@ class SegyLayout:
     revision: int = 0
     feet: bool = False
     text: str = ""
+    stamp: Stamp | None = None
 
     @property
     def is_su(self) -> bool:
@@ -81,7 +83,16 @@ def _segy_layouts(path: Path, head: bytes, order: str) -> list[SegyLayout]:
         interval_us = exact_us if 1e-9 < exact_us < 1e9 else interval_us
         extra_headers = [count for count in (field(3507, "H"), field(3507, "I"), 0) if count < 100]
     common = SegyLayout(
-        order, format_code, 0, 0, 0, interval_us, revision, field(3255, "H") == 2, _text(head)
+        order,
+        format_code,
+        0,
+        0,
+        0,
+        interval_us,
+        revision,
+        field(3255, "H") == 2,
+        _text(head),
+        find_stamp(head),
     )
     layouts = []
     starts = [_data_start(path, field(3505, "h"))]
