@@ -1,0 +1,92 @@
+"""Hears the processor, keeps a feed for each line, and wakes the viewers."""
+
+import asyncio
+import time
+from typing import TYPE_CHECKING
+
+from groundswell.core.traces import TraceBlock
+from groundswell.stream.actions import TimedAction
+from groundswell.stream.display.feed import Feed
+from groundswell.stream.display.frames import pack
+from groundswell.stream.display.profile_feed import ProfileFeed
+from groundswell.stream.line import LiveLine
+from groundswell.stream.processor import Processor
+from groundswell.stream.results import Alarm, Observer, Result
+
+if TYPE_CHECKING:
+    from groundswell.stream.display.viewer import Viewer
+
+_TICK_S = 0.04
+_STATUS_EVERY_S = 0.2
+_ENDED_LINES_KEPT = 4
+_HISTORY_BYTES_A_LINE = 32 << 20
+_HISTORY_BYTES = 128 << 20
+
+
+class Hub(Observer):
+    """As an observer it only keeps references. The rest happens in `run` and in the viewers' tasks."""
+
+    def __init__(self, processor: Processor) -> None:
+        self.feeds: dict[str, Feed] = {}
+        self.viewers: set[Viewer] = set()
+        self.status = b""
+        self.watched_s = time.monotonic()
+        self._processor = processor
+        self._status_s = 0.0
+
+    def line_started(self, line: LiveLine) -> None:
+        self.feeds.pop(line.id, None)
+        for name in [name for name, feed in self.feeds.items() if feed.closed][:-_ENDED_LINES_KEPT]:
+            del self.feeds[name]
+        self.feeds[line.id] = ProfileFeed(line)
+
+    def traces_arrived(self, line: LiveLine, block: TraceBlock) -> None:
+        if feed := self.feeds.get(line.id):
+            feed.add_traces(block)
+
+    def result_ready(self, line: LiveLine, result: Result) -> None:
+        if feed := self.feeds.get(line.id):
+            if isinstance(result, Alarm):
+                feed.add_alarm(result)
+            else:
+                feed.add_result(result)
+
+    def action_applied(self, line: LiveLine, timed: TimedAction) -> None:
+        if feed := self.feeds.get(line.id):
+            feed.add_action(timed)
+
+    def line_ended(self, line: LiveLine) -> None:
+        if feed := self.feeds.get(line.id):
+            feed.closed = True
+
+    def ask_for_posteriors(self) -> None:
+        """A posterior costs the tracker time, so it is made only while someone looks at it."""
+        for feed in self.feeds.values():
+            if (channels := getattr(feed.line.job, "posterior_channels", None)) is not None:
+                channels.clear()
+                channels.update(each.channel for each in self.viewers if each.feed is feed and each.posterior)
+
+    async def run(self) -> None:
+        while True:
+            self.tick()
+            await asyncio.sleep(_TICK_S)
+
+    def tick(self) -> None:
+        for feed in self.feeds.values():
+            feed.tick(min(_HISTORY_BYTES_A_LINE, _HISTORY_BYTES // len(self.feeds)))
+        if not self.viewers:
+            self.status = b""
+            return
+        self.watched_s = now_s = time.monotonic()
+        if not self.status or now_s - self._status_s >= _STATUS_EVERY_S:
+            self.renew_status()
+        for viewer in self.viewers:
+            viewer.wake.set()
+
+    def renew_status(self) -> None:
+        fields = {
+            "health": self._processor.health() if hasattr(self._processor, "health") else {},
+            "endpoint": getattr(self._processor, "endpoint", None),  # none until the kernels are compiled
+            "lines": [feed.status() for feed in self.feeds.values()],
+        }
+        self.status, self._status_s = pack("status", fields), time.monotonic()
