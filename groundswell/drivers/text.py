@@ -10,7 +10,11 @@ from groundswell.core.errors import FileError
 
 _MAX_TEXT_BYTES = 16 << 20
 _CHUNK_BYTES = 1 << 18
-_LINE_END = re.compile(r"\r*\n|\r")
+_LINE_END = re.compile(r"\r{0,3}\n|\r")
+# Thousands are grouped beyond doubt only by a space or an apostrophe, or before a different decimal mark.
+_GROUPED = re.compile(
+    r"[-+]?[1-9]\d{0,2}([ '\u202f\u2019]|[.,](?=\d{3}[.,]\d))\d{3}(?:\1\d{3})*(?:[.,]\d+)?$"
+)
 _NUMBER = re.compile(r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?")
 
 
@@ -51,7 +55,10 @@ def read_text(path: Path) -> str:
 
 def number(text: str | None) -> float | None:
     """The finite number that `text` starts with, with a point or a comma as its decimal mark."""
-    found = _NUMBER.match((text or "").strip().strip("\"'"))
+    text = (text or "").strip().strip("\"'")
+    if grouped := _GROUPED.match(text):
+        text = grouped[0].replace(grouped[1], "")
+    found = _NUMBER.match(text)
     value = float(found[0].replace(",", ".")) if found else math.nan
     return value if math.isfinite(value) else None
 
@@ -59,35 +66,43 @@ def number(text: str | None) -> float | None:
 class KeyedHeader:
     """A `KEY = value` or `KEY: value` file, looked up by name whatever the case or order."""
 
-    def __init__(self, path: Path, separator: str) -> None:
+    def __init__(self, path: Path) -> None:
         self.path = path
         self.lines = [line.strip() for line in read_text(path).split("\n")]
         self._values: dict[str, str] = {}
         for line in self.lines:
-            key, found, value = line.partition(separator)
-            if found:
-                self._values.setdefault(" ".join(key.upper().split()), value.strip())
+            key, *value = re.split("[=:]", line, maxsplit=1)
+            if value:
+                self._values.setdefault(" ".join(key.upper().split()), value[0].strip().strip("\"'"))
 
     def text(self, key: str) -> str:
         return self._values.get(key, "")
 
+    def number(self, key: str) -> float | None:
+        return number(self.text(key))
+
     def positive(self, key: str) -> float | None:
-        value = number(self.text(key))
+        value = self.number(key)
         return value if value is not None and 1e-12 < value < 1e15 else None
+
+    def whole(self, key: str) -> int | None:
+        """A count. It has no decimals, so the mark in 1,024 or 1.024 can only group its digits."""
+        value = number(re.sub(r"(?<=^\d)[.,](?=\d{3}\b)", "", self.text(key)))
+        return int(value) if value is not None and 1 <= value < 1e15 and value.is_integer() else None
 
 
 class GrowingText:
     """Reads each line of a file once, while another program may still be appending to it."""
 
     def __init__(self, path: Path) -> None:
-        self._path = path
+        self.path = path
         self._offset = 0
         self._unfinished = ""
         self._decoder: codecs.IncrementalDecoder | None = None
 
     def new_lines(self, *, finished: bool) -> Iterator[str]:
         """Lines not yet returned. An unterminated last line counts only once the file is `finished`."""
-        with self._path.open("rb") as file:
+        with self.path.open("rb") as file:
             file.seek(self._offset)
             while raw := file.read(_CHUNK_BYTES):
                 if self._decoder is None:

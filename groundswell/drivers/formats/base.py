@@ -1,9 +1,10 @@
 """What every reader shares: equal-sized records, read on demand from a file that may be growing."""
 
+import os
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import msgspec
 import numpy as np
@@ -15,6 +16,8 @@ from groundswell.core.traces import Array, LineInfo, Positive, TraceBlock, blank
 FOOT_M = 0.3048
 _BLOCK_BYTES = 1 << 20
 
+_HeaderByte = Annotated[int, msgspec.Meta(ge=1, le=237)]
+
 
 class InputSettings(Section, frozen=True):
     """Overrides for what a file cannot tell, or tells wrongly."""
@@ -23,6 +26,7 @@ class InputSettings(Section, frozen=True):
     float_format: Literal["ibm", "ieee"] | None = None
     length_unit: Literal["m", "ft"] | None = None
     kind: Literal["profile", "shots"] | None = None
+    grid_bytes: tuple[_HeaderByte, _HeaderByte] | None = None
 
 
 class TraceSource(ABC):
@@ -61,6 +65,7 @@ class RecordFile(TraceSource):
 
     data_start = 0
     record_bytes: int
+    stated_count = 0  # what a header claims: only ever a cross-check
 
     def __init__(self, path: Path, settings: InputSettings, *, growing: bool = False) -> None:
         super().__init__(path)
@@ -84,6 +89,11 @@ class RecordFile(TraceSource):
         if spare := self._data_bytes() - self.count() * self.record_bytes:
             self.warn(
                 f"cut inside a trace; all {self.count()} whole traces are read, {spare} bytes left over"
+            )
+        elif self.count() < self.stated_count:
+            self.warn(
+                f"the header says {self.stated_count} traces, but the file holds {self.count()}; "
+                "check that it was copied whole"
             )
 
     def count(self) -> int:
@@ -114,7 +124,8 @@ class RecordFile(TraceSource):
         if dt_s is None:
             self.warn("no sample interval is stated, so times are left empty; give it with --dt (dt_s)")
         notes = {key: text[:200] for key, text in fields.pop("notes", {}).items() if text}
-        fields = {"name": self.path.stem, "dt_s": dt_s, "notes": notes, **fields}
+        name = os.fsencode(self.path.stem).decode(errors="replace")
+        fields = {"name": name, "dt_s": dt_s, "notes": notes, **fields}
         try:
             self.info = msgspec.convert(fields, LineInfo)
         except msgspec.ValidationError as error:
@@ -124,6 +135,23 @@ class RecordFile(TraceSource):
         """One warning for all the optional metadata that could not be used."""
         if any(doubts):
             self.warn(f"ignored {', '.join(filter(None, doubts))}")
+
+
+class MarkList:
+    """Marked traces from a sidecar, looked up in time that does not grow with the line."""
+
+    def __init__(self, traces: Iterable[float | None]) -> None:
+        usable = (int(trace) for trace in traces if trace is not None and 0 <= trace < 1e15)
+        self._sorted = np.array(sorted({*usable, 1 << 62}))
+
+    def holds(self, traces: Array) -> Array:
+        found: Array = self._sorted[np.searchsorted(self._sorted, traces)] == traces
+        return found
+
+
+def as_typed(value: float) -> float:
+    """The decimal number that a 32-bit float stands for: 9.6, not 9.600000381."""
+    return float(str(np.float32(value)))
 
 
 def plausible(value: float | None) -> float | None:
@@ -168,11 +196,11 @@ def sibling(path: Path, *suffixes: str) -> Path | None:
             if path.with_suffix(spelling).is_file():
                 return path.with_suffix(spelling)
     try:
-        found = {entry.name.casefold(): entry for entry in path.parent.iterdir()}
+        found = {name.casefold(): name for name in os.listdir(path.parent)}  # noqa: PTH208, far faster
     except OSError:
         return None
     wanted = ((path.stem + suffix).casefold() for suffix in suffixes)
-    return next((found[name] for name in wanted if name in found), None)
+    return next((path.with_name(found[name]) for name in wanted if name in found), None)
 
 
 def header_beside(path: Path, suffix: str) -> Path:

@@ -7,38 +7,56 @@ import numpy as np
 
 from groundswell.core.errors import FileError
 from groundswell.core.traces import MAX_SAMPLES, Array
-from groundswell.drivers.formats.base import FOOT_M, RecordFile, column, header_beside, read_bytes, sibling
+from groundswell.drivers.formats.base import (
+    FOOT_M,
+    RecordFile,
+    column,
+    file_size,
+    header_beside,
+    plausible,
+    read_bytes,
+    sibling,
+)
 from groundswell.drivers.formats.positions import Gp2Log, GpsLog
 from groundswell.drivers.text import KeyedHeader
 
 _TRACE_HEADER_BYTES = 128
 _DAY_S = 86400
-_UNIT_M = {"m": 1.0, "cm": 0.01, "ft": FOOT_M, "fe": FOOT_M, "in": 0.0254, "me": 1.0}
+_UNIT_NAMES = {
+    r"m|met(er|re)s?": 1.0,
+    r"cm|centi\w+": 0.01,
+    r"mm|milli\w+": 0.001,
+    r"ft|feet|foot": FOOT_M,
+    r"in|inch(es)?": 0.0254,
+}
 
 
 class Dt1File(RecordFile):
     format = "Sensors & Software DT1"
 
     def _open(self) -> None:
-        header = KeyedHeader(header_beside(self.path, ".hd"), "=")
+        header = KeyedHeader(header_beside(self.path, ".hd"))
         first = read_bytes(self.path, 0, _TRACE_HEADER_BYTES)
         if len(first) < _TRACE_HEADER_BYTES:
             raise FileError(f"{self.path} ends inside its first trace; copy it from the instrument again")
         n_samples, sample_bytes = self._layout(first, header)
         self.record_bytes = _TRACE_HEADER_BYTES + n_samples * sample_bytes
         self._first_clock_s = struct.unpack_from("<f", first, 92)[0]
-        unit = self.settings.length_unit or header.text("POSITION UNITS").lower()[:2]
-        if unit not in _UNIT_M:
-            self.warn("no known POSITION UNITS, so metres are assumed; for feet give --length-unit ft")
-        self._unit_m = _UNIT_M.get(unit, 1.0)
-        window_ns, step, separation = map(
-            header.positive, ("TOTAL TIME WINDOW", "STEP SIZE USED", "ANTENNA SEPARATION")
-        )
+        self._unit_m = self._length_unit_m(self.settings.length_unit or header.text("POSITION UNITS"))
+        self.stated_count = header.whole("NUMBER OF TRACES") or 0
+        window_ns, separation = header.positive("TOTAL TIME WINDOW"), header.positive("ANTENNA SEPARATION")
+        step = plausible(abs(header.number("STEP SIZE USED") or 0))  # negative on a line walked backwards
+        stated_samples = header.whole("NUMBER OF PTS/TRC")
+        if window_ns and stated_samples not in (None, n_samples) and not self.settings.dt_s:
+            self.warn(
+                f"the traces have {n_samples} samples, not the header's {stated_samples}; they are taken to "
+                "fill its time window, and --dt (dt_s) overrides that"
+            )
         frequency_mhz = header.positive("NOMINAL FREQUENCY")
         self._describe(
             n_samples=n_samples,
             sample_type="int16" if sample_bytes == 2 else "float32",
-            dt_s=window_ns and window_ns * 1e-9 / n_samples,
+            dt_s=window_ns and window_ns / n_samples / 1e9,
             trace_spacing_m=step and step * self._unit_m,
             antenna_separation_m=separation and separation * self._unit_m,
             notes={
@@ -52,10 +70,17 @@ class Dt1File(RecordFile):
         self._reversed = sum("PROFILE REVERSED" in line.upper() for line in header.lines) % 2 == 1
         self._positions = Gp2Log(self) if sibling(self.path, ".gp2") else GpsLog(self)
 
+    def _length_unit_m(self, unit: str) -> float:
+        for names, unit_m in _UNIT_NAMES.items():
+            if re.match(rf"({names})\b", unit, re.IGNORECASE):
+                return unit_m
+        self.warn("no known POSITION UNITS, so metres are assumed; for feet give --length-unit ft")
+        return 1.0
+
     def _layout(self, first: bytes, header: KeyedHeader) -> tuple[int, int]:
         """Samples a trace and bytes a sample: the pair under which the second trace's header lands."""
         own_count, own_bytes = struct.unpack_from("<f8xf", first, 8)
-        counts = [own_count, header.positive("NUMBER OF PTS/TRC") or 0]
+        counts = [own_count, header.whole("NUMBER OF PTS/TRC") or 0]
         layouts = [
             (int(count), size)
             for count in counts
@@ -70,6 +95,10 @@ class Dt1File(RecordFile):
             second = read_bytes(self.path, _TRACE_HEADER_BYTES + count * size, 24)
             if own_count and second[8:12] == first[8:12] and second[20:24] == first[20:24]:
                 return count, size
+        agreed = len(set(counts) - {0}) == 1 and own_bytes in (2, 4)
+        longest = _TRACE_HEADER_BYTES + max(count * size for count, size in layouts)
+        if self.growing and not agreed and file_size(self.path) < longest + 24:
+            raise FileError(f"{self.path} is too short as yet to show its layout; wait for a second trace")
         return layouts[0]
 
     def _decode(self, records: Array, headers: Array) -> Array:
@@ -79,7 +108,8 @@ class Dt1File(RecordFile):
         clock_s = column(records, 92, "<f4").astype(float)
         if 0 < self._first_clock_s <= _DAY_S:
             # Seconds since midnight: a line that crosses it carries on counting.
-            clock_s[clock_s < self._first_clock_s - _DAY_S / 2] += _DAY_S
-            headers["clock_s"] = np.where((clock_s > 0) & (clock_s < 2 * _DAY_S), clock_s, np.nan)
+            days = np.round((self._first_clock_s - clock_s) / _DAY_S)
+            known = (clock_s > 0) & (clock_s <= _DAY_S)
+            headers["clock_s"] = np.where(known, clock_s + days * _DAY_S, np.nan)
         self._positions.fill(headers, self.count() - 1 - headers["trace"] if self._reversed else None)
         return records[:, _TRACE_HEADER_BYTES:].copy().view(self.info.dtype)

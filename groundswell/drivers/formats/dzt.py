@@ -8,7 +8,15 @@ import numpy as np
 
 from groundswell.core.errors import FileError
 from groundswell.core.traces import Array
-from groundswell.drivers.formats.base import RecordFile, centred, plausible, read_bytes, sibling
+from groundswell.drivers.formats.base import (
+    MarkList,
+    RecordFile,
+    as_typed,
+    centred,
+    plausible,
+    read_bytes,
+    sibling,
+)
 from groundswell.drivers.formats.positions import DzgLog
 from groundswell.drivers.text import number, read_text
 
@@ -27,7 +35,7 @@ class DztFile(RecordFile):
         if len(head) < _HEADER_BYTES:
             raise FileError(f"{self.path} ends inside its DZT header; copy it from the instrument again")
         start_code, n_samples, self._bits = struct.unpack_from("<3H", head, 2)
-        scans_per_s, scans_per_m, _, _, window_ns = struct.unpack_from("<5f", head, 10)
+        scans_per_s, scans_per_m, _, _, window_ns = map(as_typed, struct.unpack_from("<5f", head, 10))
         n_channels, permittivity = struct.unpack_from("<Hf", head, 52)
         n_channels = max(1, n_channels)
         if self._bits not in _STORED_TYPES or n_samples < 3 or n_channels > _MAX_CHANNELS:
@@ -44,38 +52,43 @@ class DztFile(RecordFile):
         self._describe(
             n_samples=n_samples,
             sample_type=f"int{self._bits}",
-            dt_s=window_ns * 1e-9 / n_samples,
+            dt_s=window_ns / n_samples / 1e9,
             n_channels=n_channels,
             trace_spacing_m=wheel_scans_per_m and 1 / wheel_scans_per_m,
             trace_rate_hz=plausible(scans_per_s),
-            permittivity=permittivity if usable_permittivity else None,
+            permittivity=as_typed(permittivity) if usable_permittivity else None,
             notes={"antenna": head[98:112].split(b"\0")[0].decode("latin-1").strip(), "created": created},
         )
         self._positions = DzgLog(self)
-        self._plain_mark_word: int | None = None
-        listed_marks = self._listed_marks()
-        self._marked_scans = listed_marks or []
+        self._plain_mark_words: Array | None = None
+        self._read_dzx()
         self._optional(
             "" if usable_permittivity else f"a permittivity of {permittivity:g}",
             "" if created is not None else "an impossible date",
-            "" if listed_marks is not None else "a damaged DZX file",
+            "" if self._dzx_is_whole or self.growing else "the damaged part of the DZX file",
         )
         self._check_channel_windows(window_ns)
+
+    def finish(self) -> None:
+        if self.growing:
+            self._read_dzx()  # the instrument writes it when the line ends
+        super().finish()
 
     def _check_channel_windows(self, window_ns: float) -> None:
         for channel in range(1, self.info.n_channels):
             raw = read_bytes(self.path, channel * _HEADER_BYTES + 26, 4)
-            own_ns = plausible(struct.unpack("<f", raw)[0]) if len(raw) == 4 else None
+            own_ns = plausible(as_typed(struct.unpack("<f", raw)[0])) if len(raw) == 4 else None
             if own_ns and own_ns != window_ns and not self.settings.dt_s:
-                dt_s = own_ns * 1e-9 / self.info.n_samples
+                dt_s = own_ns / self.info.n_samples / 1e9
                 self.warn(f"channel {channel} has its own interval; for its times use --dt {dt_s:.6g}")
 
     def _decode(self, records: Array, headers: Array) -> Array:
         stored = records.view(_STORED_TYPES[self._bits])
         # A re-saved file repeats its first real sample in the two marker words.
         resaved = (stored[:, 1] == stored[:, 2]) & (stored[:, 0] == stored[:, 2])
-        flagged = (stored[:, 1] != self._usual_mark_word()) & ~resaved
-        headers["mark"] = flagged | np.isin(headers["trace"], self._marked_scans)
+        plain = self._usual_mark_words()[headers["channel"]]
+        flagged = (stored[:, 1] != plain) & ~np.isnan(plain) & ~resaved
+        headers["mark"] = flagged | self._listed_marks.holds(headers["trace"])
         if self.info.trace_rate_hz and not self.info.trace_spacing_m:
             headers["clock_s"] = headers["trace"] / self.info.trace_rate_hz
         self._positions.fill(headers)
@@ -83,33 +96,49 @@ class DztFile(RecordFile):
         samples[:, :2] = 0
         return samples
 
-    def _usual_mark_word(self) -> int:
-        if self._plain_mark_word is not None:
-            return self._plain_mark_word
-        scans = min(self.count(), _SCANS_TO_JUDGE_MARKS)
-        words = self._records(0, scans).view(_STORED_TYPES[self._bits])[:, 1]
-        known = [word for word in _PLAIN_MARK_WORDS[self._bits] if word in words]
-        if scans < 3:  # too few to vote, and the first scan is often marked
-            return known[0] if known else 0
-        values, counts = np.unique(words, return_counts=True)
-        usual = int(values[counts.argmax()])
-        if scans == _SCANS_TO_JUDGE_MARKS:
-            self._plain_mark_word = usual
+    def _usual_mark_words(self) -> Array:
+        """By channel, the word of an unmarked scan; NaN where the word is signal and marks nothing."""
+        if self._plain_mark_words is not None:
+            return self._plain_mark_words
+        n_channels = self.info.n_channels
+        traces = min(self.count(), _SCANS_TO_JUDGE_MARKS * n_channels)
+        words = self._records(0, traces).view(_STORED_TYPES[self._bits])[:, 1]
+        usual = np.array([self._usual(words[channel::n_channels]) for channel in range(n_channels)])
+        if traces == _SCANS_TO_JUDGE_MARKS * n_channels:
+            self._plain_mark_words = usual
         return usual
 
-    def _listed_marks(self) -> list[int] | None:
-        """Scans marked in the DZX; None if it is damaged."""
-        path = sibling(self.path, ".dzx")
-        if path is None:
-            return []
+    def _usual(self, words: Array) -> float:
+        values, counts = np.unique(words, return_counts=True)
+        if len(words) >= 3 and 2 * counts.max() > len(words):
+            return float(values[counts.argmax()])
+        if len(values) > 3:
+            return np.nan
+        # Too few to vote, and the first scan is often marked.
+        return float(next((word for word in _PLAIN_MARK_WORDS[self._bits] if word in values), 0))
+
+    def _read_dzx(self) -> None:
+        """Take the marks that the DZX lists, up to any damage."""
+        path, scans = sibling(self.path, ".dzx"), []
+        parser: ElementTree.XMLPullParser[ElementTree.Element] = ElementTree.XMLPullParser()
+        self._dzx_is_whole = True
         try:
-            text = read_text(path).strip()
-            root = ElementTree.fromstring(text[text.find("?>") + 2 :] if text.startswith("<?xml") else text)
+            if path:
+                text = read_text(path)
+                # From the root on: the declared encoding may be false by now, and no entity is defined.
+                parser.feed(text[max(0, text.find("<DZX")) :].rstrip())
+                for event in parser.read_events():
+                    point = event[-1]
+                    if isinstance(point, ElementTree.Element) and _is_marked(point):
+                        scans.append(number(point.findtext("{*}scan")))
+                parser.close()
         except (FileError, ElementTree.ParseError):
-            return None
-        marked = (point for point in root.iterfind(".//{*}WayPt") if point.find("{*}mark") is not None)
-        scans = (number(point.findtext("{*}scan")) for point in marked)
-        return [int(scan) for scan in scans if scan is not None and abs(scan) < 1e15]
+            self._dzx_is_whole = False
+        self._listed_marks = MarkList(scans)
+
+
+def _is_marked(point: ElementTree.Element) -> bool:
+    return point.tag.rpartition("}")[2] == "WayPt" and point.find("{*}mark") is not None
 
 
 def _created(packed: int) -> str | None:

@@ -1,12 +1,12 @@
 """MALA RD3 and RD7, and ImpulseRadar IPRB, which descends from them: bare samples beside a text header."""
 
+import re
 from abc import abstractmethod
-
-import numpy as np
+from pathlib import Path
 
 from groundswell.core.errors import FileError
 from groundswell.core.traces import Array
-from groundswell.drivers.formats.base import RecordFile, file_size, header_beside, sibling
+from groundswell.drivers.formats.base import MarkList, RecordFile, file_size, header_beside, sibling
 from groundswell.drivers.formats.positions import CorLog
 from groundswell.drivers.text import KeyedHeader, number, read_text
 
@@ -21,19 +21,24 @@ class _BareFile(RecordFile):
     def _has_wheel(self, header: KeyedHeader) -> bool: ...
 
     def _open(self) -> None:
-        header = KeyedHeader(header_beside(self.path, self.header_suffix), ":")
+        header = KeyedHeader(header_beside(self.path, self.header_suffix))
         frequency_mhz, window_ns = header.positive("FREQUENCY"), header.positive("TIMEWINDOW")
         implied = round(frequency_mhz * window_ns / 1000) if frequency_mhz and window_ns else 0
-        n_samples = int(header.positive("SAMPLES") or implied)
+        self.stated_count = header.whole("LAST TRACE") or 0
+        stated = header.whole("SAMPLES")
+        n_samples = stated or implied
         if n_samples < 1:
             raise FileError(f"{header.path} does not give the trace length; add a line such as SAMPLES:512")
-        dt_s = 1e-6 / frequency_mhz if frequency_mhz else window_ns and window_ns * 1e-9 / n_samples
+        bits = self._bits(header, n_samples)
+        if n_samples != implied and 8 * file_size(self.path) == self.stated_count * implied * bits > 0:
+            n_samples = implied
+            self.warn(f"SAMPLES says {stated}, but the window and the file's size agree on {implied}")
+        dt_s = 1e-6 / frequency_mhz if frequency_mhz else window_ns and window_ns / n_samples / 1e9
         if implied and abs(implied - n_samples) > 1 and not self.settings.dt_s:
             self.warn(
                 f"TIMEWINDOW fits {implied} samples, not {n_samples}; "
                 f"FREQUENCY is trusted ({dt_s:.4g} s a sample), and --dt (dt_s) overrides it"
             )
-        bits = self._bits(header, n_samples)
         self.record_bytes = n_samples * bits // 8
         wheel, interval_s = self._has_wheel(header), header.positive("TIME INTERVAL")
         self._describe(
@@ -48,22 +53,31 @@ class _BareFile(RecordFile):
                 "created": f"{header.text('DATE')} {header.text('START TIME')}".strip(),
             },
         )
-        self._positions = CorLog(self)
-        self._marked_traces = self._listed_marks()
+        self._positions = CorLog(self, self._line_path())
+        self._read_marks()
 
-    def _listed_marks(self) -> list[int]:
-        path = sibling(self.path, ".mrk")
+    def finish(self) -> None:
+        if self.growing:
+            self._read_marks()
+        super().finish()
+
+    def _line_path(self) -> Path:
+        """The name that the sidecars of the whole line go by."""
+        return self.path
+
+    def _read_marks(self) -> None:
+        path = sibling(self.path, ".mrk") or sibling(self._line_path(), ".mrk")
         try:
-            numbers = map(number, read_text(path).split("\n")) if path else iter(())
+            lines = read_text(path).split("\n") if path else []
         except FileError:
             self._optional("an unreadable mark file")
-            return []
-        return [int(trace) - 1 for trace in numbers if trace is not None and abs(trace) < 1e15]
+            lines = []
+        self._marks = MarkList(trace - 1 for trace in map(number, lines) if trace)
 
     def _decode(self, records: Array, headers: Array) -> Array:
         if self.info.trace_rate_hz:
             headers["clock_s"] = headers["trace"] / self.info.trace_rate_hz
-        headers["mark"] = np.isin(headers["trace"], self._marked_traces)
+        headers["mark"] = self._marks.holds(headers["trace"])
         self._positions.fill(headers)
         return records.view(self.info.dtype)
 
@@ -83,9 +97,12 @@ class IprbFile(_BareFile):
     format = "ImpulseRadar IPRB"
     header_suffix = ".iprh"
 
+    def _line_path(self) -> Path:
+        """Each channel has its own file, named LINE_0 or LINE_A01."""
+        return self.path.with_name(re.sub(r"(?i)(?<=.)_(\d|A\d+)(?=\.iprb$)", "", self.path.name))
+
     def _bits(self, header: KeyedHeader, n_samples: int) -> int:
-        traces = header.positive("LAST TRACE")
-        by_size = traces and 8 * file_size(self.path) / (traces * n_samples)
+        by_size = self.stated_count and 8 * file_size(self.path) / (self.stated_count * n_samples)
         for bits in (header.positive("DATA VERSION"), by_size):
             if bits in (16, 32):
                 return int(bits)

@@ -1,6 +1,8 @@
 """NumPy arrays shaped (traces, samples). A cube is read as its lines, one after another."""
 
+import io
 import math
+import warnings
 from tokenize import TokenError
 
 import numpy as np
@@ -8,29 +10,33 @@ from numpy.lib import format as npy_format
 
 from groundswell.core.errors import FileError
 from groundswell.core.traces import Array
-from groundswell.drivers.formats.base import RecordFile, centred
+from groundswell.drivers.formats.base import RecordFile, centred, read_bytes
+
+_MAX_HEADER_BYTES = 1 << 14
 
 
 class NpyFile(RecordFile):
     format = "NumPy array"
 
     def _open(self) -> None:
+        head = io.BytesIO(read_bytes(self.path, 0, _MAX_HEADER_BYTES))
         try:
-            with self.path.open("rb") as file:
-                first_version = npy_format.read_magic(file) == (1, 0)
+            with warnings.catch_warnings(action="ignore"):  # NumPy remarks on old and odd headers
+                first_version = npy_format.read_magic(head) == (1, 0)
                 parse = (
                     npy_format.read_array_header_1_0 if first_version else npy_format.read_array_header_2_0
                 )
-                self.shape, self._column_order, self._stored = parse(file)
-                self.data_start = file.tell()
-        except (ValueError, OSError, SyntaxError, TypeError, TokenError):
+                self.shape, self._column_order, self._stored = parse(head)
+        except (ValueError, LookupError, SyntaxError, TypeError, TokenError, RecursionError, MemoryError):
             raise FileError(f"{self.path} is not a .npy file; write it with numpy.save") from None
-        if self._stored.kind not in "iuf" or not self.shape or self.shape[-1] < 1 or min(self.shape) < 0:
+        possible = self.shape and self.shape[-1] and all(0 <= size < 1 << 40 for size in self.shape)
+        if self._stored.kind not in "iuf" or not possible:
             raise FileError(
                 f"{self.path} holds {self._stored} shaped {self.shape}; save numbers as (traces, samples)"
             )
+        self.data_start, self.stated_count = head.tell(), math.prod(self.shape[:-1])
         self.record_bytes = self.shape[-1] * self._stored.itemsize
-        if self._column_order and self.count() < math.prod(self.shape[:-1]):
+        if self._column_order and self.count() < self.stated_count:
             raise FileError(f"{self.path} is cut, and in column order no trace is whole; save it again")
         kind, bits = self._stored.kind, 8 * self._stored.itemsize
         sample_type = "float64" if bits > 32 else "float32" if kind == "f" else f"int{bits}"
@@ -38,10 +44,10 @@ class NpyFile(RecordFile):
 
     def count(self) -> int:
         stored = super().count()
-        return min(stored, math.prod(self.shape[:-1])) if self._column_order else stored
+        return min(stored, self.stated_count) if self._column_order else stored
 
     def _records(self, seq: int, count: int) -> Array:
-        if not self._column_order:
+        if not (self._column_order and count):
             return super()._records(seq, count)
         whole = np.memmap(
             self.path, self._stored, "r", self.data_start, (*self.shape[:-1], 1, self.shape[-1]), "F"

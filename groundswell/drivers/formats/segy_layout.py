@@ -5,28 +5,17 @@ import struct
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+
 from groundswell.core.errors import FileError
-from groundswell.core.traces import MAX_SAMPLES
-from groundswell.drivers.formats.base import file_size, read_bytes
+from groundswell.core.traces import MAX_SAMPLES, Array
+from groundswell.drivers.formats.base import column, file_size, read_bytes
 from groundswell.drivers.formats.segy_extras import Stamp, find_stamp
+from groundswell.drivers.formats.segy_samples import FORMATS, IEEE
 
 TEXT_BYTES = 3200
 FILE_HEADER_BYTES = 3600
 TRACE_HEADER_BYTES = 240
-IBM, IEEE, INT24 = 1, 5, 7
-STORED_TYPES = {
-    1: "u4",
-    2: "i4",
-    3: "i2",
-    5: "f4",
-    6: "f8",
-    7: "V3",
-    8: "i1",
-    9: "i8",
-    10: "u4",
-    11: "u2",
-    16: "u1",
-}
 _MAX_EXTENDED_TEXTS = 1000
 
 
@@ -42,6 +31,7 @@ class SegyLayout:
     feet: bool = False
     text: str = ""
     stamp: Stamp | None = None
+    trailer_bytes: int = 0
 
     @property
     def is_su(self) -> bool:
@@ -49,17 +39,24 @@ class SegyLayout:
 
     @property
     def record_bytes(self) -> int:
-        return self.header_bytes + self.n_samples * int(STORED_TYPES[self.format_code][1])
+        return self.header_bytes + self.n_samples * int(FORMATS[self.format_code][0][1])
+
+    def field(self, records: Array, byte: int, dtype: str) -> Array:
+        """One trace header field of every record. `byte` counts from 1."""
+        return column(records, byte - 1, self.order + dtype).astype(np.int64)
 
 
 def find_layout(path: Path) -> SegyLayout | None:
     """The layout that the bytes support best, or None if the file is neither SEG-Y nor SU."""
+    return max(_candidates(path), key=lambda layout: _support(path, layout), default=None)
+
+
+def _candidates(path: Path) -> list[SegyLayout]:
     head = read_bytes(path, 0, FILE_HEADER_BYTES)
     segy = [layout for order in "><" for layout in _segy_layouts(path, head, order)]
     su = [layout for order in "<>" for layout in _su_layouts(head, order)]
     # SU has no signature, so only headers that land, or an exact size, vouch for it.
-    su = [layout for layout in su if _looks_like_su(path, layout)]
-    return max(segy + su, key=lambda layout: _support(path, layout), default=None)
+    return segy + [layout for layout in su if _looks_like_su(path, layout)]
 
 
 def _segy_layouts(path: Path, head: bytes, order: str) -> list[SegyLayout]:
@@ -70,7 +67,7 @@ def _segy_layouts(path: Path, head: bytes, order: str) -> list[SegyLayout]:
         return int(struct.unpack_from(order + code, head, byte - 1)[0])
 
     format_code = field(3225, "H")
-    if format_code not in STORED_TYPES:
+    if format_code not in FORMATS:
         return []
     # Little-endian writers differ on whether the two revision bytes are swapped.
     revision = head[3500] or (head[3501] if order == "<" else 0)
@@ -94,8 +91,13 @@ def _segy_layouts(path: Path, head: bytes, order: str) -> list[SegyLayout]:
         _text(head),
         find_stamp(head),
     )
+    trailers = field(3529, "i") if revision == 2 else 0
+    if trailers > 0 and _is_text(read_bytes(path, max(0, file_size(path) - TEXT_BYTES), TEXT_BYTES)):
+        common = replace(common, trailer_bytes=trailers * TEXT_BYTES)
     layouts = []
     starts = [_data_start(path, field(3505, "h"))]
+    if revision == 2 and field(3521, "Q") >= FILE_HEADER_BYTES:
+        starts.insert(0, min(field(3521, "Q"), file_size(path) + 1))
     # Before revision 1 the count of extended texts was unassigned, and may hold anything.
     if not _is_text(read_bytes(path, FILE_HEADER_BYTES, TRACE_HEADER_BYTES)):
         starts.append(FILE_HEADER_BYTES)
@@ -132,7 +134,7 @@ def _support(path: Path, layout: SegyLayout) -> tuple[float, bool]:
     """How well later trace headers land, then whether the size is even, as a growing file's is not."""
     spans = (layout.data_start + n * layout.record_bytes for n in range(4))
     headers = [raw for start in spans if len(raw := read_bytes(path, start, 120)) == 120]
-    even = (file_size(path) - layout.data_start) % layout.record_bytes == 0
+    even = (file_size(path) - layout.data_start - layout.trailer_bytes) % layout.record_bytes == 0
     if len(headers) < 2:
         return (0.75 if even else 0.25), even
     stated = headers[0][114:118]
@@ -164,11 +166,23 @@ def _is_text(block: bytes) -> bool:
     return sum(letter.isprintable() for letter in _text(block)) > 0.9 * len(block)
 
 
-def required_layout(path: Path) -> SegyLayout:
+def _is_settled(path: Path, layout: SegyLayout) -> bool:
+    """Whether more bytes can no longer change the choice of `layout`."""
+    first = read_bytes(path, layout.data_start, TRACE_HEADER_BYTES)
+    if len(first) < TRACE_HEADER_BYTES or _is_text(first):
+        return False
+    rivals, size = _candidates(path), file_size(path)
+    tested = [rival for rival in rivals if size >= rival.data_start + rival.record_bytes + TRACE_HEADER_BYTES]
+    return len(rivals) == 1 or tested == rivals or (layout in tested and _support(path, layout)[0] > 0.75)
+
+
+def required_layout(path: Path, *, growing: bool = False) -> SegyLayout:
     layout = find_layout(path)
     if layout is None:
         raise FileError(
             f"{path} is not SEG-Y or SU: no sample format and count fit its bytes; "
             "check that it was copied whole"
         )
+    if growing and not _is_settled(path, layout):
+        raise FileError(f"{path} is too short as yet to show its layout; wait for a second trace")
     return layout

@@ -86,7 +86,8 @@ def _text_header(info: LineInfo, revision: int) -> bytes:
         f"Line: {info.name}",
         f"Samples a trace: {info.n_samples}; channels: {info.n_channels}",
         f"Sample interval: {info.dt_s:.9g} s" if info.dt_s else "Sample interval: unknown",
-        "Radar: the interval in bytes 3217 and 117 is in picoseconds" * extras.is_radar(info.dt_s or 0),
+        "Radar: the interval is in picoseconds, and the delay in nanoseconds"
+        * extras.is_radar(info.dt_s or 0),
         f"Bytes 9-12: {'shot' if info.kind == 'shots' else 'scan'}, from 1. Bytes 13-16: channel, from 1",
         "Bytes 41-44: receiver elevation, m. Bytes 49-52: source depth, m",
         "Bytes 73-88: metres, or arc seconds where byte 89 is 2",
@@ -118,8 +119,9 @@ def trace_headers(info: LineInfo, headers: Array, written: int) -> Array:
     put_trace_sampling(heads, info)
     _put_places(heads, headers, known)
     delay_s = np.where(known["delay_s"], headers["delay_s"], 0)
-    steps_a_ms = put_scaled(heads, 215, "i2", {109: delay_s * 1e3})
-    stored_s = heads[:, 108:110].copy().view(">i2")[:, 0] / steps_a_ms / 1e3
+    units_a_second = 1e9 if extras.is_radar(info.dt_s or 0) else 1e3
+    steps_a_unit = put_scaled(heads, 215, "i2", {109: delay_s * units_a_second})
+    stored_s = heads[:, 108:110].copy().view(">i2")[:, 0] / steps_a_unit / units_a_second
     put(heads, extras.DELAY_REST_BYTE, "f4", delay_s - stored_s)
     flags = _put_clock(heads, np.where(known["clock_s"], headers["clock_s"], 0))
     flags |= (headers["mark"] != 0) << extras.MARK_BIT
