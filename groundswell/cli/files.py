@@ -6,13 +6,20 @@ from typing import Any
 
 from groundswell.cli.console import warn
 from groundswell.cli.options import chosen_settings
+from groundswell.core.settings import merged
 from groundswell.drivers.formats.base import TraceSource
+from groundswell.stream.limits import check_size
 from groundswell.stream.opening import open_line
+from groundswell.stream.recording.reader import Recording
 from groundswell.stream.settings import Settings
 
 
 def open_with_settings(file: Path, base: Mapping[str, Any] | None = None) -> tuple[TraceSource, Settings]:
+    """A recording's own settings lie between `base` and the command's --config and flags."""
     settings = chosen_settings(base)
     source = open_line(file, settings.input)
+    check_size(source.info)
+    if isinstance(source, Recording):
+        settings = chosen_settings(merged(base or {}, source.settings))
     warn(source.warnings)
     return source, settings

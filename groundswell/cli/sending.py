@@ -1,5 +1,6 @@
 """Plays a stored line to a processor."""
 
+import hashlib
 import threading
 from collections.abc import Callable
 from contextlib import closing
@@ -8,9 +9,29 @@ from groundswell.cli.console import warn
 from groundswell.drivers.formats.base import TraceSource
 from groundswell.simulators.pacing import paced
 from groundswell.stream.link_settings import LinkSettings
+from groundswell.stream.messages import encode
+from groundswell.stream.recording.reader import Recording
+from groundswell.stream.script import actions_of
 from groundswell.stream.sender import LineSender
 
 _PATIENCE_S = 3.0
+_SAMPLED_TRACES = 16
+
+
+def line_id_of(source: TraceSource, *, growing: bool = False) -> str:
+    """An id that is the same whenever this file is sent, so that a sender that was killed resumes its line.
+
+    Any change to the file makes another line. A `growing` file is known by its path and its first trace
+    alone, so wait until it has one.
+    """
+    path, count = source.path.resolve(), source.count()
+    identity: list[object] = [bytes(path), source.info.n_samples, source.info.n_channels, source.info.dt_s]
+    if not growing:
+        identity += [source.info, count, path.stat().st_mtime_ns if path.exists() else 0]
+    digest = hashlib.blake2b(encode(identity), digest_size=16)
+    for seq in range(min(count, 1)) if growing else range(0, count, count // _SAMPLED_TRACES + 1):
+        digest.update(source.read(seq, 1).samples.tobytes())
+    return digest.hexdigest()
 
 
 def send_source(
@@ -29,11 +50,15 @@ def send_source(
                 return False
         return True
 
-    with closing(LineSender(endpoint, source.info, line=line, link=link)) as sender:
+    with closing(
+        LineSender(endpoint, source.info, line=line, actions=actions_of(source), link=link)
+    ) as sender:
         if not sender.wait_until_connected(_PATIENCE_S):
             warn([f"no processor answers at {endpoint} yet; waiting for one"])
         if wait(sender.wait_until_connected):
             for block in paced(source, rate_hz, stop, sender.acknowledged):
                 sender.send_block(block)
                 wait(sender.wait_for_room)
+        if isinstance(source, Recording):
+            sender.next_seq = source.end_seq
         return not stop.is_set() and wait(sender.finish)

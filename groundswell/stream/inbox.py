@@ -6,6 +6,7 @@ from groundswell.core.errors import ProtocolError
 from groundswell.core.traces import HEADER, LineInfo, TraceBlock, blank_headers
 from groundswell.stream.messages import End, Lost, Traces, unpack_block
 
+MAX_SEQ = 1 << 53
 _HEADER_BYTES = HEADER.itemsize
 _HEADER_WORDS = _HEADER_BYTES // 8
 
@@ -24,7 +25,8 @@ class Inbox:
         self.expected = expected
         self.ended = False
         self._trace_bytes = info.n_samples * info.dtype.itemsize
-        self._first = expected
+        self.taken = expected
+        self._asked = -1
         self._samples: list[bytes] = []
         self._headers: list[bytes] = []
 
@@ -33,6 +35,8 @@ class Inbox:
         count, spare = divmod(len(samples), self._trace_bytes)
         if spare or not count:
             raise ProtocolError(f"samples has {len(samples)} bytes; send a multiple of {self._trace_bytes}")
+        if seq + count > MAX_SEQ:
+            raise ProtocolError("trace numbers run past 2**53; start a new line")
         if headers:
             self._check_headers(headers, count)
         if seq != self.expected or self.ended:
@@ -47,9 +51,11 @@ class Inbox:
 
     def skip(self, message: Lost) -> Verdict:
         """Pass over lost traces. Call `take` first."""
+        if message.seq + message.count > MAX_SEQ:
+            raise ProtocolError("trace numbers run past 2**53; start a new line")
         verdict = self._judge(message.seq, message.seq + message.count)
         if verdict is Verdict.NEW:
-            self._first = self.expected = message.seq + message.count
+            self.taken = self.expected = message.seq + message.count
         return verdict
 
     def end(self, message: End) -> Verdict:
@@ -60,6 +66,11 @@ class Inbox:
         verdict, self.ended = Verdict.REPEAT if self.ended else Verdict.NEW, True
         return verdict
 
+    def should_ask(self) -> bool:
+        """True once for each gap, so that a run of early messages gets one request to go back."""
+        first_time, self._asked = self._asked != self.expected, self.expected
+        return first_time
+
     def take(self) -> TraceBlock | None:
         """All the traces added since the last call, as one block."""
         if not self._samples:
@@ -67,8 +78,8 @@ class Inbox:
         if any(self._headers) and not all(self._headers):
             self._fill_headers()
         join = bytearray().join  # writable, as numba compiles again for a read-only array
-        block = unpack_block(self.info, self._first, join(self._samples), join(self._headers))
-        self._first, self._samples, self._headers = self.expected, [], []
+        block = unpack_block(self.info, self.taken, join(self._samples), join(self._headers))
+        self.taken, self._samples, self._headers = self.expected, [], []
         return block
 
     def _judge(self, seq: int, end: int) -> Verdict:
@@ -87,11 +98,11 @@ class Inbox:
         )
         if channel >= self.info.n_channels:
             raise ProtocolError(f"a channel is outside 0 to {self.info.n_channels - 1}")
-        if trace > 1 << 53:
+        if trace > MAX_SEQ:
             raise ProtocolError("a trace number is negative or over 2**53")
 
     def _fill_headers(self) -> None:
-        seq = self._first
+        seq = self.taken
         for index, samples in enumerate(self._samples):
             count = len(samples) // self._trace_bytes
             if not self._headers[index]:

@@ -1,124 +1,329 @@
 """One open line: its folder, recording, job and alarms."""
 
 import asyncio
+import logging
+import math
 import threading
-from collections import deque
+from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from groundswell.core.errors import SettingsError
+import msgspec
+
+from groundswell.core.errors import FileError, GroundswellError, SettingsError
+from groundswell.core.settings import build
 from groundswell.core.traces import TraceBlock
 from groundswell.drivers.outputs.folders import new_line_folder
+from groundswell.stream import watch
 from groundswell.stream.actions import Acknowledge, Action, TimedAction
+from groundswell.stream.alarm_log import AlarmLog
 from groundswell.stream.inbox import Inbox
 from groundswell.stream.jobs.base import job_for
-from groundswell.stream.messages import End, Lost, Start
+from groundswell.stream.link_settings import MB
+from groundswell.stream.messages import Start
+from groundswell.stream.recording.entries import (
+    FORMAT_VERSION,
+    ActionEntry,
+    EndEntry,
+    LostEntry,
+    Opening,
+    settings_to_record,
+)
+from groundswell.stream.recording.reader import Recording
+from groundswell.stream.recording.segment import sync_path
 from groundswell.stream.recording.writer import Recorder
 from groundswell.stream.results import Alarm, Observer, Result
+from groundswell.stream.script import Script
 from groundswell.stream.settings import Settings
+
+_POLL_S = 0.02
+_log = logging.getLogger("groundswell")
 
 
 class LiveLine:
-    """Lives on the processor's event loop. Only `emit` may be called from another thread."""
+    """Lives on the processor's event loop. Only `emit` may be called from another thread.
+
+    Traces before `received` have been processed, and those before `stored` are on disk. While the disk
+    takes nothing, traces beyond the recorder's buffer are processed but not kept; the driver still has
+    them, and is asked for them again once the disk is back.
+    """
 
     def __init__(
         self,
         start: Start,
         settings: Settings,
-        out: Path,
         observers: Sequence[Observer],
+        counts: Counter[str],
         on_stored: Callable[["LiveLine"], None],
     ) -> None:
         self.id, self.info, self.settings = start.line, start.info, settings
         self.inbox = Inbox(start.info)
         self.received = self.stored = self.lost = 0
-        self.ended = self.end_stored = False
+        self.ended = self.end_stored = self.closing = False
+        self.failure: str | None = None
         self.alarms: dict[str, Alarm] = {}
         self.peer = b""
-        self._observers, self._on_stored = observers, on_stored
-        self._script = deque(sorted(start.actions, key=lambda timed: timed.seq))
+        self._observers, self._counts, self._on_stored = observers, counts, on_stored
+        self._script = Script(start.actions)
+        self._queued = 0  # the next trace that the recorder needs
+        self._buffer_bytes = 2 * settings.link.buffer_mb * MB  # a driver's window, and as much to spare
+        self._live = False
         self._loop, self._thread_id = asyncio.get_running_loop(), threading.get_ident()
-        self.folder = new_line_folder(out, start.info.name)
+        self.watch = watch.Watch(self, self._loop.time())
+
+    def create(self, out: Path) -> None:
+        """Begin a new line. This waits on the disk, so run it on a thread."""
+        self.folder = new_line_folder(out, self.info.name)
+        self._start_recorder()  # first, so that the folder is known as this line's even after a crash
         try:
-            self.job = job_for(start.info, settings, self.folder, self.emit)
-        except SettingsError:
-            self.folder.rmdir()
+            self._start_job()
+        except Exception:
+            self.recorder.abandon()
+            self.recorder.close()
+            with suppress(OSError):
+                for path in self.folder.iterdir():
+                    path.unlink()
+                self.folder.rmdir()
             raise
-        self._recorder = Recorder(self.folder, start, settings, self._stored_by_thread)
+
+    def restore(self, recording: Recording) -> None:
+        """Go on with a line, by running its recording through a new job. Run this on a thread."""
+        self.folder, seq = recording.path, recording.resume_seq
+        recorded = build(Settings, recording.settings)
+        self.settings = msgspec.structs.replace(
+            self.settings, **{name: getattr(recorded, name) for name in recording.settings}
+        )
+        for segment in recording.segments[-2:]:
+            sync_path(segment)  # the last run may have died between its write and its fsync
+        self._start_job()
+        script = Script(recording.actions)
+        for block in recording.blocks():
+            if block.seq >= seq:
+                break
+            for step in script.around(block.rows(0, seq - block.seq)):
+                self._redo(step)
+            self._flush()
+        for action in script.due(seq):
+            self._redo(action)
+        unrecorded = Counter(self._script.waiting) - Counter(recording.actions)
+        self._script = Script(
+            [*script.waiting, *(timed for timed in unrecorded.elements() if timed.seq >= seq)]
+        )
+        self.alarms |= {
+            name: alarm
+            for name, alarm in self._alarm_log.last.items()
+            if alarm.active and name in watch.NAMES
+        }
+        self.received = self.stored = self._queued = seq
+        self.lost = sum(len(gap) for gap in recording.lost if gap.start < seq)
+        self.inbox = Inbox(self.info, seq)
+        self._start_recorder()
+
+    def _start_job(self) -> None:
+        self._alarm_log = AlarmLog(self.folder)
+        self.job = job_for(self.info, self.settings, self.folder, self.emit)
+
+    def _start_recorder(self) -> None:
+        opening = Opening(FORMAT_VERSION, self.id, self.info, settings_to_record(self.settings), self.stored)
+        self.recorder = Recorder(self.folder, opening, self._stored_by_thread)
+
+    def _redo(self, step: TraceBlock | Action) -> None:
+        if isinstance(step, TraceBlock):
+            self._run_job(step)
+        else:
+            with suppress(SettingsError):
+                self._apply(step)
+
+    def go_live(self) -> None:
+        self._live = True
+        self.watch.heard_s = self._loop.time()
+        self._tell("line_started")
+        for alarm in list(self.alarms.values()):
+            self._tell("result_ready", alarm)
+
+    @property
+    def behind(self) -> bool:
+        """The recording lacks traces that have been processed."""
+        return self._queued < self.received
 
     def process_waiting(self) -> None:
-        block = self.inbox.take()
-        while block is not None and self._script and self._script[0].seq < block.end:
-            if (before := self._script[0].seq - block.seq) > 0:
-                self._process(block.rows(0, before))
-                block = block.rows(before)
-            self._act_from_script()
-        if block is not None:
+        if (block := self.inbox.take()) is None:
+            return
+        if block.seq == self._queued and self.recorder.waiting_bytes < self._buffer_bytes:
+            self.recorder.append_traces(block)
+            self._queued = block.end
+        if block.seq < self.received:
+            if block.end <= self.received:
+                return
+            block = block.rows(self.received - block.seq)
+        if not self._script.waiting:
             self._process(block)
+            return
+        for step in self._script.around(block):
+            if isinstance(step, TraceBlock):
+                self._process(step)
+            else:
+                self._act_from_script(step)
 
     def _process(self, block: TraceBlock) -> None:
-        self._recorder.append(block)
-        self.received = block.end
-        self.job.process(block)
+        self._run_job(block)
+        self.watch.headers.append(block.headers)
         for observer in self._observers:
-            observer.traces_arrived(self, block)
+            try:
+                observer.traces_arrived(self, block)
+            except Exception:
+                self._note_fault(observer)
 
-    def _act_from_script(self) -> None:
+    def _run_job(self, block: TraceBlock) -> None:
+        self.received = block.end
+        if self.failure is None:
+            try:
+                self.job.process(block)
+            except Exception as error:
+                self._fail(error)
+
+    def note_lost(self, seq: int, end: int) -> None:
+        for action in self._script.due(self.received):
+            self._act_from_script(action)
+        if seq == self._queued:
+            self.recorder.append(LostEntry(seq, end - seq))
+            self._queued = end
+            self.lost += end - seq
+            self._counts["lost traces"] += end - seq
+            self.watch.note_lost(seq, end)
+        self.received = max(self.received, end)
+
+    def _act_from_script(self, action: Action) -> None:
         with suppress(SettingsError):  # other settings than the recording's can make an action void
-            self.act(self._script.popleft().action)
-
-    def note_lost(self, end: int) -> None:
-        self._recorder.append(Lost(self.id, self.received, end - self.received))
-        self.lost += end - self.received
-        self.received = end
+            self.act(action)
 
     def act(self, action: Action) -> TimedAction:
         """Apply an operator's action from the next trace on. Raises SettingsError if it cannot apply."""
-        if self.ended:
+        if self.ended or self.closing:
             raise SettingsError("the line has ended, so nothing more can be changed")
-        if not isinstance(action, Acknowledge):
-            self.job.act(action)
-        elif action.alarm in self.alarms:
-            self.emit(replace(self.alarms[action.alarm], acknowledged=True))
+        self._apply(action)
+        self.recorder.append(ActionEntry(self.received, action))
         timed = TimedAction(self.received, action)
-        self._recorder.append(timed)
-        for observer in self._observers:
-            observer.action_applied(self, timed)
+        self._tell("action_applied", timed)
         return timed
 
+    def _apply(self, action: Action) -> None:
+        if isinstance(action, Acknowledge):
+            if action.alarm in self.alarms:
+                self.emit(replace(self.alarms[action.alarm], acknowledged=True))
+        elif self.failure is None:
+            try:
+                self.job.act(action)
+            except SettingsError:
+                raise
+            except Exception as error:
+                self._fail(error)
+
     def emit(self, result: Result) -> None:
-        if threading.get_ident() != self._thread_id:
+        if self._live and threading.get_ident() != self._thread_id:
             self._loop.call_soon_threadsafe(self.emit, result)
             return
-        if isinstance(result, Alarm):
+        if type(result) is Alarm:
+            self._alarm_log.add(result)
             self.alarms[result.name] = result
             if not result.active:
                 del self.alarms[result.name]
-        for observer in self._observers:
-            observer.result_ready(self, result)
+        for observer in self._observers if self._live else ():
+            try:
+                observer.result_ready(self, result)
+            except Exception:
+                self._note_fault(observer)
 
     def tick(self, now_s: float) -> None:
-        if not self.ended:
-            while action := self.job.overdue(now_s):
+        self.watch.check(now_s)
+        if self.closing:
+            return
+        try:
+            while self.failure is None and (action := self.job.overdue(now_s)):
                 self.act(action)
-            self.job.flush()
+        except Exception as error:
+            self._fail(error)
+        self._flush()
+
+    def rewind(self) -> bool:
+        """True if the driver must now be asked for what the recorder had no room for."""
+        if self._queued >= self.inbox.expected or self.recorder.waiting:
+            return False
+        self._counts["traces asked for again"] += self.inbox.expected - self._queued
+        self.inbox = Inbox(self.info, self._queued)
+        return True
 
     def end(self) -> None:
-        while self._script:
-            self._act_from_script()
+        for action in self._script.due(math.inf):
+            self._act_from_script(action)
         self.ended = True
 
-    async def close(self) -> None:
-        """Complete the files. Without `end` first, the line can be resumed."""
-        await asyncio.to_thread(self.job.finish)
-        if self.ended:  # only now, so that its acknowledgement also means that the tables are complete
-            self._recorder.append(End(self.id, self.received))
-        await asyncio.to_thread(self._recorder.close)
-        await asyncio.to_thread(self.job.draw)
+    async def close(self, out_of_time: Callable[[], bool]) -> None:
+        """Complete the files, waiting for a bad disk until `out_of_time`. Set `closing` first.
+
+        Unless the end gets recorded the line can be resumed, which also writes its tables again.
+        """
+        while not (self._flush() or out_of_time()):  # noqa: ASYNC110
+            await asyncio.sleep(_POLL_S)
+        if await asyncio.to_thread(self._attempt, self._finish_tables) and self.ended:
+            self.recorder.append(EndEntry(self.received))
+        while not self.recorder.close(0):
+            if out_of_time():
+                self.recorder.abandon()
+                break
+            await asyncio.sleep(_POLL_S)
+        if self.failure is None:
+            await asyncio.to_thread(self._attempt, self.job.draw)
+        self.watch.check(self._loop.time())
+        self._attempt(self._alarm_log.flush)
+        self._tell("line_ended")
+
+    def _finish_tables(self) -> None:
+        self.job.finish()
+        self._alarm_log.flush()
+        for table in self.folder.glob("*.csv"):
+            sync_path(table)
+
+    def _flush(self) -> bool:
+        if not (self._attempt(self.job.flush) and self._attempt(self._alarm_log.flush)):
+            return False
+        self.watch.set(watch.TABLES, None)
+        return True
+
+    def _attempt(self, write: Callable[[], None]) -> bool:
+        """False if the disk refused."""
+        try:
+            write()
+        except (OSError, FileError) as error:
+            reason = error.strerror if isinstance(error, OSError) else error
+            self.watch.set(watch.TABLES, f"results cannot be written: {reason}; free some space on the disk")
+            return False
+        except Exception as error:
+            self._fail(error)
+        return True
+
+    def _fail(self, error: Exception) -> None:
+        """A fault of the job stops this line's results, and nothing else."""
+        if self.failure is None:
+            self.failure = str(error) if isinstance(error, GroundswellError) else repr(error)
+            self._counts["failed lines"] += 1
+            if not isinstance(error, GroundswellError | OSError):
+                _log.error("processing of %r failed", self.info.name, exc_info=error)
+            self.watch.set(watch.PROCESSING, f"processing stopped, but recording goes on: {self.failure}")
+
+    def _tell(self, event: str, *details: object) -> None:
         for observer in self._observers:
-            observer.line_ended(self)
+            try:
+                getattr(observer, event)(self, *details)
+            except Exception:
+                self._note_fault(observer)
+
+    def _note_fault(self, observer: Observer) -> None:
+        self._counts["observer faults"] += 1
+        if self._counts["observer faults"] == 1:
+            _log.exception("%s failed; the line goes on", type(observer).__name__)
 
     def _stored_by_thread(self, seq: int, ended: bool) -> None:
         self._loop.call_soon_threadsafe(self._note_stored, seq, ended)

@@ -1,6 +1,13 @@
 """Settings of the ZeroMQ link."""
 
+from typing import Annotated
+
+import msgspec
+
 from groundswell.core.settings import Section
+from groundswell.core.traces import NotNegative, Positive
+
+MB = 1 << 20
 
 
 class LinkSettings(Section, frozen=True):
@@ -10,3 +17,7 @@ class LinkSettings(Section, frozen=True):
     results: str = "tcp://127.0.0.1:*"
     open: bool = False
     keys: str | None = None
+    buffer_mb: Annotated[float, msgspec.Meta(gt=0, le=1 << 20)] = 64.0
+    spill_mb: NotNegative = 4096.0
+    spill_dir: str | None = None
+    silent_s: Positive | None = None

@@ -1,5 +1,6 @@
 """The messages between a driver and the processor. Each is one ZeroMQ frame that holds one msgpack map."""
 
+from contextlib import suppress
 from typing import Annotated
 
 import msgspec
@@ -8,9 +9,9 @@ import numpy as np
 from groundswell.core.errors import ProtocolError
 from groundswell.core.traces import HEADER, LineInfo, TraceBlock, blank_headers
 from groundswell.stream.actions import Index, TimedAction
+from groundswell.stream.limits import MAX_MESSAGE_BYTES
 
 VERSION = 1
-MAX_MESSAGE_BYTES = 64 << 20
 
 LineId = Annotated[str, msgspec.Meta(min_length=1, max_length=128)]
 
@@ -62,38 +63,56 @@ class Ack(_Message, frozen=True):
     ended: bool = False
 
 
+class Stalled(_Message, frozen=True):
+    """Traces before `seq` have come, but the disk does not take them. Keep them, and go on sending."""
+
+    seq: Index
+    reason: str
+
+
 class Unknown(_Message, frozen=True):
     """The processor does not have this line open: send Start again."""
 
 
-class Refused(msgspec.Struct, frozen=True, tag_field="type", tag="refused"):
-    """A message was not taken. `line` is empty if it could not be read."""
+class Refused(msgspec.Struct, frozen=True, tag_field="type", tag="refused", omit_defaults=True):
+    """A message was not taken. `line` is empty if it could not be read. With `retry`, the cause may pass."""
 
     line: str
     reason: str
+    retry: bool = False
+
+
+class _LaterReply(msgspec.Struct):
+    type: str
 
 
 Request = Start | Traces | Lost | End
-Reply = Ready | Ack | Unknown | Refused
+Reply = Ready | Ack | Stalled | Unknown | Refused
 
 encode = msgspec.msgpack.Encoder().encode
 _requests = msgspec.msgpack.Decoder(Request)
 _replies = msgspec.msgpack.Decoder(Reply)
-_UNREADABLE = (ValueError, msgspec.MsgspecError, RecursionError)
+UNREADABLE = (ValueError, msgspec.MsgspecError, RecursionError)
 
 
 def decode_request(frame: bytes) -> Request:
+    if len(frame) > MAX_MESSAGE_BYTES:
+        raise ProtocolError(f"the message is over {MAX_MESSAGE_BYTES >> 20} MiB; send fewer traces in each")
     try:
         request: Request = _requests.decode(frame)
-    except _UNREADABLE as error:
+    except UNREADABLE as error:
         raise ProtocolError(f"not a version {VERSION} message: {str(error)[:200]}") from None
     return request
 
 
-def decode_reply(frame: bytes) -> Reply:
+def decode_reply(frame: bytes) -> Reply | None:
+    """None for a kind of reply that a later release added."""
     try:
         reply: Reply = _replies.decode(frame)
-    except _UNREADABLE as error:
+    except UNREADABLE as error:
+        with suppress(*UNREADABLE):
+            msgspec.msgpack.decode(frame, type=_LaterReply)
+            return None
         raise ProtocolError(f"the peer is not a Groundswell processor: {str(error)[:200]}") from None
     return reply
 

@@ -7,11 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from groundswell.core.errors import DataWarning, SettingsError
+from groundswell.core.errors import DataWarning, FileError, SettingsError
 from groundswell.core.settings import build
 from groundswell.core.traces import HEADER, Array
 from groundswell.drivers.formats.base import InputSettings, TraceSource
 from groundswell.drivers.formats.detect import open_file
+from groundswell.stream.recording.reader import Recording, is_recording
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,11 @@ class Line:
 
 
 def open_line(path: Path, settings: InputSettings | None = None) -> TraceSource:
+    """A data file, a recorded line's folder, or one `.mcap` file of it."""
+    if is_recording(path):
+        return Recording(path, settings)
+    if path.is_dir() and (inner := min(path.glob("*/recording-*.mcap"), default=None)):
+        raise FileError(f"{path} holds the folders of lines; give one of them, such as {inner.parent}")
     return open_file(path, settings)
 
 

@@ -4,7 +4,7 @@ from collections import deque
 from typing import NamedTuple
 
 from groundswell.core.errors import ProtocolError
-from groundswell.stream.messages import Ack, End, Lost, Ready, Refused, Reply, Start, encode
+from groundswell.stream.messages import Ack, End, Lost, Ready, Refused, Reply, Start, Unknown, encode
 
 PROBE_AFTER_S = 1.0
 
@@ -78,7 +78,8 @@ class Outbox:
         elif isinstance(reply, Ack):
             self.acknowledged, self._heard_s = max(self.acknowledged, reply.seq), now_s
             self.finished = self.finished or reply.ended
-        elif self.connected:
+            self.connected = self.connected or reply.ended
+        elif isinstance(reply, Unknown) and self.connected:
             self.connected, self._heard_s = False, float("-inf")
         self._release()
 

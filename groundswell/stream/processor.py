@@ -1,90 +1,122 @@
-"""The service that drivers send to. It owns the sockets and the open lines."""
+"""The service that drivers send to. It owns the sockets, and hands each message to its line."""
 
 import asyncio
+import time
 from collections import Counter
+from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import zmq
 
-from groundswell.core.errors import GroundswellError, ProtocolError
+from groundswell.core.errors import GroundswellError
 from groundswell.stream import sockets
+from groundswell.stream.health import Health, free_bytes
 from groundswell.stream.inbox import Verdict
 from groundswell.stream.jobs.warming import warm_up
 from groundswell.stream.line import LiveLine
 from groundswell.stream.messages import (
-    VERSION,
-    Ack,
+    End,
     Lost,
-    Ready,
     Refused,
     Reply,
     Request,
+    Stalled,
     Start,
     Traces,
-    Unknown,
     decode_request,
     encode,
 )
 from groundswell.stream.publisher import Publisher
 from groundswell.stream.results import Observer
+from groundswell.stream.roster import Roster, check_same_line
 from groundswell.stream.settings import Settings
 
 _MOST_MESSAGES_A_TURN = 256
+_MOST_BYTES_A_TURN = 2 << 20
 _TICK_S = 0.1
-_NOBLOCK, _RCVMORE = int(zmq.NOBLOCK), int(zmq.RCVMORE)
+_HEALTH_EVERY_S = 1.0
+_NOBLOCK, _RCVMORE, _NEW = int(zmq.NOBLOCK), int(zmq.RCVMORE), Verdict.NEW
 
 
 class Processor:
-    """Use as `async with`. Leaving completes the files of every open line."""
+    """Use as `async with`. Leaving completes the files of every open line.
+
+    What attaches to it adds to `observers`, counts its losses in `counts`, and may put a function that
+    gives its queue's depth in `queues`.
+    """
 
     def __init__(self, out: Path, settings: Settings) -> None:
         self.out, self.settings = out, settings
-        self.lines: dict[str, LiveLine] = {}
         self.observers: list[Observer] = []
         self.counts: Counter[str] = Counter()
-        self._closing: dict[str, asyncio.Task[None]] = {}
-        self._finished: dict[str, int] = {}
-        self._asked: dict[str, int] = {}
+        self.queues: dict[str, Callable[[], int]] = {}
+        self._roster = Roster(out, settings, self.observers, self.counts, self._reply)
+        self.lines: dict[str, LiveLine] = self._roster.lines
+        self._health = Health(self)
+        self._receiving = self._drain_is_due = False
+
+    def health(self) -> dict[str, Any]:
+        """In plain JSON types. Latency runs from reading a message to giving out its causal results."""
+        return self._health.report()
 
     async def __aenter__(self) -> Self:
         self._loop = asyncio.get_running_loop()
+        sockets.check_processor(self.settings.link)
         await asyncio.to_thread(warm_up, self.settings)
         with ExitStack() as opened:
-            self._socket = opened.enter_context(sockets.bind_ingest(self.settings.link))
-            results = opened.enter_context(sockets.bind_results(self.settings.link))
+            self._socket, results = opened.enter_context(sockets.serving(self.settings.link, self.counts))
+            await asyncio.to_thread(self._roster.find_recordings)
             self._sockets = opened.pop_all()
         self.endpoint, self.results_endpoint = sockets.endpoint_of(self._socket), sockets.endpoint_of(results)
-        self.observers.insert(0, Publisher(results))
-        self._fd = self._socket.fileno()
+        self._publisher = Publisher(results, self.counts)
+        self.observers.insert(0, self._publisher)
+        self._descriptors = (self._socket.fileno(), results.fileno())
         self._receiving = True
-        self._loop.add_reader(self._fd, self._drain)
-        self._ticker = asyncio.create_task(self._tick(), name="processor ticks")
+        self._loop.add_reader(self._descriptors[0], self._drain)
+        self._loop.add_reader(self._descriptors[1], self._publisher.hear_subscriptions)
+        self._chores = [
+            asyncio.create_task(self._tick(), name="processor ticks"),
+            asyncio.create_task(self._publish_health(), name="processor health"),
+        ]
         return self
 
     async def __aexit__(self, *_: object) -> None:
         self._receiving = False
-        self._loop.remove_reader(self._fd)
-        self._ticker.cancel()
-        for line in self.lines.values():
-            self._close(line)
+        for descriptor in self._descriptors:
+            self._loop.remove_reader(descriptor)
+        for chore in self._chores:
+            chore.cancel()
         with self._sockets:
-            await asyncio.gather(*self._closing.values())
-            await asyncio.wait([self._ticker])
+            await self._roster.close_all()
+            await asyncio.wait(self._chores)
 
     async def _tick(self) -> None:
         while True:
             self._drain()
+            self._publisher.hear_subscriptions()
             for line in self.lines.values():
                 line.tick(self._loop.time())
+                if trouble := line.watch.disk_trouble():
+                    self._reply(line.peer, Stalled(line.id, line.inbox.expected, trouble))
+                elif not line.closing and line.rewind():
+                    self._roster.send_ready(line)
             await asyncio.sleep(_TICK_S)
+
+    async def _publish_health(self) -> None:
+        while True:
+            await asyncio.sleep(_HEALTH_EVERY_S)
+            self._health.disk_free_bytes = await asyncio.to_thread(free_bytes, self.out)
+            self._health.measure()
+            self._publisher.send("health", self.health())
 
     def _drain(self) -> None:
         """Batch what is waiting, and never wait for more. The socket signals only edges."""
         if not self._receiving:
             return
         receive, option = self._socket.recv, self._socket.get
+        began_s, room = time.perf_counter(), _MOST_BYTES_A_TURN
         for _ in range(_MOST_MESSAGES_A_TURN):
             try:
                 peer = receive(_NOBLOCK)
@@ -95,10 +127,29 @@ class Processor:
                 receive()
                 frame = b""
             self._take(peer, frame)
+            if (room := room - len(frame)) < 0:
+                self._drain_soon()
+                break
         else:
-            self._loop.call_soon(self._drain)
+            self._drain_soon()
         for line in self.lines.values():
-            line.process_waiting()
+            if line.inbox.expected != line.inbox.taken:
+                self._process_waiting(line)
+                self._health.latencies_s.append(time.perf_counter() - began_s)
+
+    def _drain_soon(self) -> None:
+        def drain() -> None:
+            self._drain_is_due = False
+            self._drain()
+
+        if not self._drain_is_due:
+            self._drain_is_due = True
+            self._loop.call_soon(drain)
+
+    def _process_waiting(self, line: LiveLine) -> None:
+        before = line.received
+        line.process_waiting()
+        self._health.traces += line.received - before
 
     def _take(self, peer: bytes, frame: bytes) -> None:
         line_id = ""
@@ -107,73 +158,49 @@ class Processor:
             line_id = request.line
             line = self.lines.get(line_id)
             if line is None:
-                self._take_for_closed_line(peer, request)
+                self._roster.take(peer, request)
                 return
-            line.peer = peer
+            if peer != line.peer:
+                self.counts["reconnections"] += 1
+                line.peer = peer
+            if line.closing:
+                self._take_while_closing(line, request)
+                return
             verdict = line.inbox.add(request) if type(request) is Traces else self._control(line, request)
-            if verdict is not Verdict.NEW:
+            if verdict is not _NEW:
                 self._note_disorder(line, verdict)
         except GroundswellError as error:
             self.counts["refused messages"] += 1
             self._reply(peer, Refused(line_id, str(error)))
 
-    def _take_for_closed_line(self, peer: bytes, request: Request) -> None:
-        if request.line in self._finished:
-            self._reply(peer, Ack(request.line, self._finished[request.line], ended=True))
-        elif not isinstance(request, Start):
-            self._reply(peer, Unknown(request.line))
-        elif request.version != VERSION:
-            raise ProtocolError(f"protocol version {request.version} is not known; send version {VERSION}")
-        else:
-            self.lines[request.line] = line = LiveLine(
-                request, self.settings, self.out, self.observers, self._acknowledge
-            )
-            line.peer = peer
-            for observer in self.observers:
-                observer.line_started(line)
-            self._send_ready(line)
-
     def _control(self, line: LiveLine, request: Request) -> Verdict:
-        line.process_waiting()
+        self._process_waiting(line)
+        seq, verdict = line.inbox.expected, _NEW
         if isinstance(request, Start):
-            if request.info != line.info:
-                raise ProtocolError("this line was started with another description; give it a new id")
-            self._send_ready(line)
-            return Verdict.NEW
-        if isinstance(request, Lost):
-            if (verdict := line.inbox.skip(request)) is Verdict.NEW:
-                line.note_lost(line.inbox.expected)
-            return verdict
-        assert not isinstance(request, Traces)
-        if (verdict := line.inbox.end(request)) is Verdict.NEW:
+            check_same_line(line.info, request)
+            self._roster.send_ready(line)
+        elif isinstance(request, Lost):
+            if (verdict := line.inbox.skip(request)) is _NEW:
+                line.note_lost(seq, line.inbox.expected)
+        # While the recording is behind, the driver must stay. Its next probe makes it send the end again.
+        elif isinstance(request, End) and not line.behind and (verdict := line.inbox.end(request)) is _NEW:
             line.end()
-            self._close(line)
+            self._roster.close(line)
         return verdict
+
+    def _take_while_closing(self, line: LiveLine, request: Request) -> None:
+        if isinstance(request, Start):
+            check_same_line(line.info, request)
+        elif isinstance(request, Traces) and line.ended:
+            line.inbox.add(request)  # refuses any beyond the end
+        self._roster.acknowledge(line)
 
     def _note_disorder(self, line: LiveLine, verdict: Verdict) -> None:
         self.counts["repeated messages" if verdict is Verdict.REPEAT else "early messages"] += 1
-        if verdict is Verdict.EARLY and self._asked.get(line.id) != line.inbox.expected:
-            self._asked[line.id] = line.inbox.expected
-            self._send_ready(line)
-
-    def _close(self, line: LiveLine) -> None:
-        async def close() -> None:
-            await line.close()
-            del self.lines[line.id], self._closing[line.id]
-            self._asked.pop(line.id, None)
-            if line.end_stored:
-                self._finished[line.id] = line.stored
-
-        if line.id not in self._closing:
-            self._closing[line.id] = asyncio.create_task(close(), name=f"closing {line.id}")
-
-    def _send_ready(self, line: LiveLine) -> None:
-        self._reply(line.peer, Ready(line.id, line.inbox.expected, line.stored))
-
-    def _acknowledge(self, line: LiveLine) -> None:
-        self._reply(line.peer, Ack(line.id, line.stored, line.end_stored))
-        self._drain()  # a send can swallow the signal that messages are waiting
+        if verdict is Verdict.EARLY and line.inbox.should_ask():
+            self._roster.send_ready(line)
 
     def _reply(self, peer: bytes, reply: Reply) -> None:
         """A reply that finds no peer, or a full queue, is dropped: the driver's next probe asks again."""
         self._socket.send_multipart((peer, encode(reply)), _NOBLOCK)
+        self._drain_soon()  # a send can swallow the signal that messages are waiting

@@ -17,8 +17,9 @@ from groundswell.core.settings import nearest_hint
 from groundswell.core.traces import HEADER, LineInfo, TraceBlock, blank_headers
 from groundswell.stream import sockets
 from groundswell.stream.actions import TimedAction
+from groundswell.stream.limits import MAX_MESSAGE_BYTES
 from groundswell.stream.link_settings import LinkSettings
-from groundswell.stream.messages import MAX_MESSAGE_BYTES, VERSION, Start, decode_reply, encode, pack_block
+from groundswell.stream.messages import VERSION, Start, decode_reply, encode, pack_block
 from groundswell.stream.outbox import Outbox, Parcel
 
 _HOUSEKEEPING_S = 0.05
@@ -40,7 +41,7 @@ class LineSender:
         self.info = info
         self.next_seq = 0
         self._outbox = Outbox(Start(line or uuid.uuid4().hex, VERSION, info, tuple(actions)))
-        self._socket = sockets.connect_driver(endpoint, link or LinkSettings())
+        self._socket, self._monitor = sockets.connect_driver(endpoint, link or LinkSettings())
         self._lock = threading.Lock()
         self._blocked: bytes | None = None
         self._error: ProtocolError | None = None
@@ -85,6 +86,7 @@ class LineSender:
         self._housekeeper.join()
         with self._lock:
             self._socket.close()
+            self._monitor.close()
 
     def _wait(self, done: Callable[[], bool], timeout_s: float | None) -> bool:
         deadline_s = time.monotonic() + (float("inf") if timeout_s is None else timeout_s)
@@ -110,7 +112,8 @@ class LineSender:
     def _listen(self) -> None:
         try:
             while True:
-                self._outbox.receive(decode_reply(self._socket.recv(zmq.NOBLOCK)), time.monotonic())
+                if reply := decode_reply(self._socket.recv(zmq.NOBLOCK)):
+                    self._outbox.receive(reply, time.monotonic())
         except zmq.Again:
             pass
         except ProtocolError as error:

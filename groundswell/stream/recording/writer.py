@@ -1,94 +1,144 @@
-"""Writes a line to chunked, checksummed MCAP on a thread of its own, and reports what is on disk."""
+"""Writes a line's recording on a thread of its own, and reports what is on disk."""
 
-import os
 import threading
 import time
 from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
-import numpy as np
-from mcap.writer import CompressionType, Writer
+import msgspec
 
-from groundswell import __version__
-from groundswell.core.traces import TraceBlock
-from groundswell.stream.actions import TimedAction
-from groundswell.stream.messages import End, Lost, Start, encode, pack_block
-from groundswell.stream.settings import Settings
+from groundswell.core.traces import HEADER, TraceBlock
+from groundswell.stream.recording.entries import ActionEntry, EndEntry, LostEntry, Opening, TracesEntry
+from groundswell.stream.recording.reader import joined
+from groundswell.stream.recording.segment import Segment
 
-FORMAT_VERSION = 1
 SYNC_EVERY_S = 0.1
-
-Entry = TraceBlock | TimedAction | Lost | End
+STALLED_AFTER_S = 2.0
+_ENTRY_BYTES = 1 << 17  # about what one damaged byte costs
+_BATCH_BYTES = 8 << 20
 
 
 class Recorder:
-    """`on_stored(seq, ended)` is called from the writing thread after each fsync."""
+    """`on_stored(seq, ended)` is called from the writing thread after each fsync.
 
-    def __init__(
-        self, folder: Path, start: Start, settings: Settings, on_stored: Callable[[int, bool], None]
-    ) -> None:
-        self._line, self._on_stored = start.line, on_stored
-        self._queue: deque[Entry] = deque()
+    While the disk fails, `error` says why, and the same bytes are tried again until it takes them.
+    """
+
+    def __init__(self, folder: Path, opening: Opening, on_stored: Callable[[int, bool], None]) -> None:
+        self.error: str | None = None
+        self._folder, self._opening, self._on_stored = folder, opening, on_stored
+        self._trace_bytes = opening.info.n_samples * opening.info.dtype.itemsize + HEADER.itemsize
+        self._queue: deque[TraceBlock | ActionEntry | LostEntry | EndEntry] = deque()
+        self._stored = self._added = opening.seq
+        self._traces_queued = self._traces_added = self._traces_stored = 0
+        self._ended = self._abandoned = False
+        self._syncing_since_s: float | None = None
         self._closing = threading.Event()
-        self._file = (folder / "recording-0000.mcap").open("xb")
-        self._writer = Writer(self._file, compression=CompressionType.NONE)
-        self._writer.start(library=f"groundswell {__version__}")
-        self._channels = {
-            topic: self._writer.register_channel(topic, "msgpack", 0)
-            for topic in ("start", "traces", "action", "lost", "end")
-        }
-        self._write("start", {"format": FORMAT_VERSION, "start": start, "settings": settings})
-        self._thread = threading.Thread(target=self._run, name="recorder")
+        self._segment = Segment(folder, opening)
+        with suppress(OSError):  # the thread reports it
+            self._segment.write()
+        # A daemon, so that a disk that hangs cannot keep the process alive.
+        self._thread = threading.Thread(target=self._run, name="recorder", daemon=True)
         self._thread.start()
 
-    def append(self, entry: Entry) -> None:
+    @property
+    def stalled(self) -> bool:
+        since_s = self._syncing_since_s
+        return since_s is not None and time.monotonic() - since_s > STALLED_AFTER_S
+
+    @property
+    def waiting(self) -> int:
+        """How many traces are not on disk yet."""
+        return self._traces_queued - self._traces_stored
+
+    @property
+    def waiting_bytes(self) -> int:
+        return (self._traces_queued - self._traces_stored) * self._trace_bytes
+
+    def append_traces(self, block: TraceBlock) -> None:
+        self._traces_queued += len(block.samples)
+        self._queue.append(block)
+
+    def append(self, entry: ActionEntry | LostEntry | EndEntry) -> None:
         self._queue.append(entry)
 
-    def close(self) -> None:
-        """Returns once all that was appended is on disk."""
+    def close(self, timeout_s: float | None = None) -> bool:
+        """True once all that was appended is on disk and the file is complete."""
         self._closing.set()
-        self._thread.join()
+        self._thread.join(timeout_s)
+        return not self._thread.is_alive()
+
+    def abandon(self) -> None:
+        """Stop trying, and report nothing more."""
+        self._abandoned = True
+        self._closing.set()
 
     def _run(self) -> None:
-        stored, ended, closing = 0, False, False
-        while not closing:
-            closing = self._closing.wait(SYNC_EVERY_S)
-            entries = [self._queue.popleft() for _ in range(len(self._queue))]
-            for entry in _merged(entries):
-                if isinstance(entry, TraceBlock):
-                    self._write("traces", pack_block(self._line, entry))
-                    stored = entry.end
-                elif isinstance(entry, Lost):
-                    self._write("lost", entry)
-                    stored = entry.seq + entry.count
-                else:
-                    ended = isinstance(entry, End)
-                    self._write("end" if ended else "action", entry)
-            if entries or closing:
-                (self._writer.finish if closing else self._writer.flush)()
-                self._file.flush()
-                os.fsync(self._file.fileno())
-                self._on_stored(stored, ended)
-        self._file.close()
+        try:
+            while not self._abandoned:
+                closing = self._closing.is_set()
+                if self._queue and self._store_batch():
+                    continue
+                if not closing:
+                    self._closing.wait(SYNC_EVERY_S)
+                elif not self._queue:
+                    self._segment.finish()
+                    self._sync()
+                    return
+        finally:
+            self._segment.close()
 
-    def _write(self, topic: str, value: object) -> None:
-        now_ns = time.time_ns()
-        self._writer.add_message(self._channels[topic], now_ns, encode(value), now_ns)
+    def _store_batch(self) -> bool:
+        """True if it had to leave some for the next batch."""
+        if self._segment.full:
+            self._segment.finish()
+            self._sync()
+            self._segment.close()
+            self._segment = Segment(self._folder, msgspec.structs.replace(self._opening, seq=self._added))
+        run: list[TraceBlock] = []
+        room = _BATCH_BYTES // self._trace_bytes + 1
+        for _ in range(len(self._queue)):
+            item = self._queue.popleft()
+            if isinstance(item, TraceBlock):
+                run.append(item)
+                if (room := room - len(item.samples)) <= 0:
+                    break
+                continue
+            self._add_traces(run)
+            self._segment.add(item)
+            self._ended = isinstance(item, EndEntry)
+            if isinstance(item, LostEntry):
+                self._added = item.seq + item.count
+        self._add_traces(run)
+        self._sync()
+        if not self._abandoned:
+            self._stored, self._traces_stored = self._added, self._traces_added
+            self._on_stored(self._stored, self._ended)
+        return room <= 0
 
+    def _add_traces(self, run: list[TraceBlock]) -> None:
+        """A run of blocks as few entries, as an entry costs far more than its bytes."""
+        if not run:
+            return
+        block, step = joined(run), _ENTRY_BYTES // self._trace_bytes + 1
+        for first in range(0, len(block), step):
+            part = block.rows(first, first + step)
+            samples, headers = (array.view("u1").data for array in (part.samples, part.headers))
+            self._segment.add(TracesEntry(part.seq, self._stored, samples, headers))
+        self._added = block.end
+        self._traces_added += len(block)
+        run.clear()
 
-def _merged(entries: list[Entry]) -> list[Entry]:
-    """Each run of blocks as one, as a message costs far more than its bytes."""
-    merged: list[Entry] = []
-    run: list[TraceBlock] = []
-    for entry in (*entries, None):
-        if isinstance(entry, TraceBlock):
-            run.append(entry)
-            continue
-        if run:
-            samples = np.concatenate([block.samples for block in run])
-            merged.append(TraceBlock(run[0].seq, samples, np.concatenate([block.headers for block in run])))
-            run = []
-        if entry is not None:
-            merged.append(entry)
-    return merged
+    def _sync(self) -> None:
+        while not self._abandoned:
+            self._syncing_since_s = time.monotonic()
+            try:
+                self._segment.sync()
+            except OSError as error:
+                self.error = error.strerror or str(error)
+                time.sleep(SYNC_EVERY_S)
+            else:
+                self.error = self._syncing_since_s = None
+                return

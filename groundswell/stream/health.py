@@ -1,0 +1,80 @@
+"""The processor's view of itself: rate, latency, queues, losses, disk and silence."""
+
+import shutil
+import time
+from collections import deque
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from groundswell.stream.processor import Processor
+
+_LATENCIES_KEPT = 2048
+_CLOCK_STEP_S = 1.0
+
+
+class Health:
+    """The processor adds to `traces` and `latencies_s`, and calls `measure` about once a second."""
+
+    def __init__(self, processor: "Processor") -> None:
+        self.traces = 0
+        self.latencies_s: deque[float] = deque(maxlen=_LATENCIES_KEPT)
+        self.disk_free_bytes = free_bytes(processor.out)
+        self._processor = processor
+        self._rate_hz = 0.0
+        self._measured_s = time.monotonic()
+        self._clock_offset_s = time.time() - self._measured_s
+
+    def measure(self) -> None:
+        now_s = time.monotonic()
+        self._rate_hz = self.traces / max(now_s - self._measured_s, 1e-3)
+        self.traces, self._measured_s = 0, now_s
+        offset_s = time.time() - time.monotonic()
+        back_s, self._clock_offset_s = self._clock_offset_s - offset_s, offset_s
+        for line in self._processor.lines.values():
+            if back_s > _CLOCK_STEP_S:
+                line.watch.note_clock_jump("this computer's", back_s, now_s)
+            if self.disk_free_bytes is not None:
+                line.watch.note_disk_free(self.disk_free_bytes)
+
+    def report(self) -> dict[str, Any]:
+        processor, now_s = self._processor, time.monotonic()
+        lines = list(processor.lines.values())
+        p50, p99 = (1e3 * np.percentile(self.latencies_s or [0.0], [50, 99])).round(3).tolist()
+        failed = any(line.recorder.error for line in lines)
+        return {
+            "rate_hz": round(self._rate_hz, 1),
+            "latency_ms": {"p50": p50, "p99": p99},
+            "queues": {
+                "recording": sum(line.recorder.waiting for line in lines),
+                **{name: depth() for name, depth in processor.queues.items()},
+            },
+            "counts": dict(processor.counts),
+            "disk_free_bytes": self.disk_free_bytes or 0,
+            "recording": "failed"
+            if failed
+            else "stalled"
+            if any(line.recorder.stalled for line in lines)
+            else "ok",
+            "lines": [
+                {
+                    "id": line.id,
+                    "name": line.info.name,
+                    "received": line.received,
+                    "stored": line.stored,
+                    "lost": line.lost,
+                    "silent_s": round(now_s - line.watch.heard_s, 1),
+                }
+                for line in lines
+            ],
+        }
+
+
+def free_bytes(folder: Path) -> int | None:
+    """On the disk that holds the folder, or will hold it."""
+    try:
+        return shutil.disk_usage(next(path for path in (folder, *folder.parents) if path.exists())).free
+    except (OSError, StopIteration):
+        return None

@@ -1,0 +1,108 @@
+"""One MCAP file of a recording. Its bytes stay in memory until an fsync has covered them."""
+
+import os
+import time
+from contextlib import suppress
+from io import BytesIO, FileIO
+from pathlib import Path
+
+from mcap.writer import CompressionType, Writer
+
+from groundswell import __version__
+from groundswell.stream.messages import encode
+from groundswell.stream.recording.entries import SEGMENT_NAME, TOPICS, Entry, Opening
+
+_CHUNK_BYTES = 1 << 16
+_MOST_BYTES = 512 << 20
+_MOST_ENTRIES = 4096  # the library keeps each chunk's index in memory until the file is finished
+
+
+class _Unsynced(BytesIO):
+    """The tail of a file, from offset `start` on."""
+
+    start = 0
+
+    def tell(self) -> int:
+        return self.start + super().tell()
+
+
+class Segment:
+    def __init__(self, folder: Path, opening: Opening) -> None:
+        self._folder, self._opening = folder, opening
+        self._file: FileIO | None = None
+        self._tail = _Unsynced()
+        self._entries = 0
+        # Log times must not follow a clock that is set back, or other tools would reorder the entries.
+        self._epoch_ns = time.time_ns() - time.monotonic_ns()
+        self._writer = Writer(self._tail, chunk_size=_CHUNK_BYTES, compression=CompressionType.NONE)
+        self._writer.start(library=f"groundswell {__version__}")
+        self._channels = {
+            kind: self._writer.register_channel(topic, "msgpack", 0) for kind, topic in TOPICS.items()
+        }
+        self._describe()
+
+    @property
+    def full(self) -> bool:
+        return self._tail.tell() >= _MOST_BYTES or self._entries >= _MOST_ENTRIES
+
+    def add(self, entry: Entry) -> None:
+        self._put(entry)
+        self._entries += 1
+        if self._entries.bit_count() == 1:  # copies far apart, as no trace can be read without one
+            self._describe()
+
+    def finish(self) -> None:
+        """Add the index that other tools want. Call `sync` next."""
+        self._writer.finish()
+
+    def write(self) -> FileIO:
+        """Hand the tail to the system. After an OSError it is safe to try again."""
+        if self._file is None:
+            self._file = self._create()
+        self._writer.flush()
+        self._file.seek(self._tail.start)  # a failed fsync may drop pages, so all of them are written again
+        rest = memoryview(self._tail.getvalue())
+        while rest:
+            rest = rest[self._file.write(rest) :]
+        return self._file
+
+    def sync(self) -> None:
+        os.fsync(self.write().fileno())
+        if not self._tail.start:
+            for folder in (self._folder, self._folder.parent):
+                sync_path(folder)
+        self._tail.start = self._tail.tell()
+        self._tail.seek(0)
+        self._tail.truncate()
+
+    def close(self) -> None:
+        if self._file is not None:
+            with suppress(OSError):
+                self._file.close()
+
+    def _create(self) -> FileIO:
+        taken = [path.stem.rpartition("-")[2] for path in self._folder.glob("recording-*.mcap")]
+        number = max((int(digits) + 1 for digits in taken if digits.isdecimal()), default=0)
+        return FileIO(self._folder / SEGMENT_NAME.format(number), "xb")
+
+    def _describe(self) -> None:
+        self._put(self._opening)
+        self._writer.flush()
+
+    def _put(self, entry: Entry) -> None:
+        now_ns = self._epoch_ns + time.monotonic_ns()
+        self._writer.add_message(self._channels[type(entry)], now_ns, encode(entry), now_ns)
+
+
+def sync_path(path: Path) -> None:
+    """Windows cannot open a folder, and needs no fsync of one; some network disks refuse it."""
+    if path.is_file():
+        with path.open("r+b") as file:
+            os.fsync(file.fileno())
+        return
+    with suppress(OSError):
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

@@ -1,0 +1,40 @@
+"""Recorded actions, given back between the traces where they first fell."""
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+
+from groundswell.core.traces import TraceBlock
+from groundswell.drivers.formats.base import TraceSource
+from groundswell.stream.actions import Action, TimedAction
+from groundswell.stream.recording.reader import Recording
+
+
+class Script:
+    def __init__(self, actions: Iterable[TimedAction]) -> None:
+        self.waiting = deque(sorted(actions, key=lambda timed: timed.seq))
+
+    def due(self, seq: float) -> Iterator[Action]:
+        """The actions that come before trace `seq`."""
+        while self.waiting and self.waiting[0].seq <= seq:
+            yield self.waiting.popleft().action
+
+    def around(self, block: TraceBlock) -> Iterator[TraceBlock | Action]:
+        """The block, cut wherever an action falls, with those actions."""
+        while self.waiting and (seq := self.waiting[0].seq) < block.end:
+            if seq > block.seq:
+                yield block.rows(0, seq - block.seq)
+                block = block.rows(seq - block.seq)
+            yield from self.due(seq)
+        yield block
+
+
+def actions_of(source: TraceSource) -> list[TimedAction]:
+    return source.actions if isinstance(source, Recording) else []
+
+
+def steps_of(source: TraceSource) -> Iterator[TraceBlock | Action]:
+    """A stored line's traces and, if it is a recording, its actions, in their first order."""
+    script = Script(actions_of(source))
+    for block in source.blocks():
+        yield from script.around(block)
+    yield from script.due(float("inf"))
