@@ -49,7 +49,13 @@ def peaks(values: Array, step: int) -> Array:
 def quantised(name: str, values: Array) -> dict[str, Array]:
     """Traces as 16-bit numbers, and the scale of each. What is not finite becomes zero."""
     if values.dtype.kind == "i" and values.dtype.itemsize <= 2:
-        return {name: values.astype("<i2", copy=False), f"{name}.scale": np.ones(len(values), "<f4")}
+        return {
+            f"{name}.values": values.astype("<i2", copy=False),
+            f"{name}.scale": np.ones(len(values), "<f4"),
+        }
     finite = np.where(np.isfinite(values), values, 0).clip(-1e30, 1e30).astype(np.float32)
     scale = np.maximum(np.abs(finite).max(1, initial=0) / _FULL_SCALE, np.float32(1e-36))
-    return {name: np.rint(finite / scale[:, None]).astype("<i2"), f"{name}.scale": scale.astype("<f4")}
+    return {
+        f"{name}.values": np.rint(finite / scale[:, None]).astype("<i2"),
+        f"{name}.scale": scale.astype("<f4"),
+    }

@@ -9,6 +9,7 @@ from groundswell.stream.actions import TimedAction
 from groundswell.stream.display.feed import Feed
 from groundswell.stream.display.frames import pack
 from groundswell.stream.display.profile_feed import ProfileFeed
+from groundswell.stream.display.shot_feed import ShotFeed
 from groundswell.stream.line import LiveLine
 from groundswell.stream.processor import Processor
 from groundswell.stream.results import Alarm, Observer, Result
@@ -38,7 +39,7 @@ class Hub(Observer):
         self.feeds.pop(line.id, None)
         for name in [name for name, feed in self.feeds.items() if feed.closed][:-_ENDED_LINES_KEPT]:
             del self.feeds[name]
-        self.feeds[line.id] = ProfileFeed(line)
+        self.feeds[line.id] = ShotFeed(line) if line.info.kind == "shots" else ProfileFeed(line)
 
     def traces_arrived(self, line: LiveLine, block: TraceBlock) -> None:
         if feed := self.feeds.get(line.id):
@@ -85,7 +86,7 @@ class Hub(Observer):
 
     def renew_status(self) -> None:
         fields = {
-            "health": self._processor.health() if hasattr(self._processor, "health") else {},
+            "health": self._processor.health(),
             "endpoint": getattr(self._processor, "endpoint", None),  # none until the kernels are compiled
             "lines": [feed.status() for feed in self.feeds.values()],
         }

@@ -114,7 +114,7 @@ def _pack_stretch(stretch: _Stretch, number: int, step: int, channel: int) -> by
         samples = np.concatenate([block.samples for block in stretch.blocks])[headers["channel"] == channel]
         if len(samples):
             arrays |= _columns("raw", headers, channel, _HEADER_COLUMNS)
-            arrays |= quantised("raw.values", peaks(samples, step))
+            arrays |= quantised("raw", peaks(samples, step))
     for name, rows in (("picks", stretch.picks), ("refined", stretch.refined)):
         if rows:
             arrays |= _columns(name, joined(rows), channel, _PICK_COLUMNS)
@@ -127,5 +127,5 @@ def _pack_stretch(stretch: _Stretch, number: int, step: int, channel: int) -> by
             decades = np.log10(np.fmax(values, 1e-30)) / _POSTERIOR_DECADES
             arrays["posterior.values"] = (255 * (1 + decades).clip(0, 1)).astype(np.uint8)
         else:
-            arrays |= quantised(f"{name}.values", values)
+            arrays |= quantised(name, values)
     return pack("stretch", {"number": number}, arrays)

@@ -1,0 +1,30 @@
+// The current thickness of each layer in large figures. Choosing one makes it the layer that a click moves.
+
+import { byId, makeFigure, setChildren, setFigure, setText } from "../dom.js";
+import { NOTHING, fixed, plusMinus } from "../format.js";
+
+function figureOf(picks, slot, measure, limit) {
+  const value = measure.value(picks, slot);
+  if (!Number.isFinite(value)) return { value: NOTHING, note: slot < 0 ? "no trace yet" : "no echo" };
+  const thin = limit !== null && value < limit;
+  const certainty = `${fixed(Math.min(99, 100 * picks.presence[slot]))} % present`;
+  const note = `${plusMinus(measure.sd(picks, slot))} ${measure.unit}  ·  ${thin ? "below the limit" : certainty}`;
+  return { value: fixed(value, measure.decimals), unit: measure.unit, note, level: thin ? "bad" : "" };
+}
+
+export function showReadout({ store, measure, limit, layer: chosen }, choose) {
+  const list = byId("layers");
+  setChildren(list, store.layers.map((_, layer) => layer), (layer) => {
+    const figure = makeFigure(`Layer ${layer}`, "button");
+    figure.style.setProperty("--layer", `var(--layer-${layer % 6})`);
+    figure.onclick = () => choose(layer);
+    return figure;
+  });
+  store.layers.forEach((picks, layer) => {
+    setFigure(list.children[layer], figureOf(picks, picks.find(store.head - 1), measure, layer ? null : limit));
+    list.children[layer].ariaPressed = layer === chosen;
+  });
+  setText(byId("readout-title"), `${measure.name} now`);
+  setText(byId("strip-title"), measure.unit ? `${measure.name}, ${measure.unit}` : measure.name);
+  byId("ask-speed").hidden = Boolean(measure.perMetre) || !store.dtS || store.empty;
+}
