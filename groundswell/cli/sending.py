@@ -6,6 +6,7 @@ from collections.abc import Callable
 from contextlib import closing
 
 from groundswell.cli.console import warn
+from groundswell.core.errors import FileError
 from groundswell.drivers.formats.base import TraceSource
 from groundswell.simulators.pacing import paced
 from groundswell.stream.link_settings import LinkSettings
@@ -14,7 +15,7 @@ from groundswell.stream.recording.reader import Recording
 from groundswell.stream.script import actions_of
 from groundswell.stream.sender import LineSender
 
-_PATIENCE_S = 3.0
+_PATIENCE_S = 10.0
 _SAMPLED_TRACES = 16
 
 
@@ -42,7 +43,10 @@ def send_source(
     link: LinkSettings,
     line: str | None = None,
 ) -> bool:
-    """True once the whole line is acknowledged; False if `stop` came first."""
+    """True once the whole line is acknowledged; False if `stop` came first.
+
+    A line that the processor has part of already, under the id `line`, goes on from there.
+    """
 
     def wait(until: Callable[[float], bool]) -> bool:
         while not until(0.1):
@@ -50,15 +54,26 @@ def send_source(
                 return False
         return True
 
-    with closing(
-        LineSender(endpoint, source.info, line=line, actions=actions_of(source), link=link)
-    ) as sender:
-        if not sender.wait_until_connected(_PATIENCE_S):
-            warn([f"no processor answers at {endpoint} yet; waiting for one"])
-        if wait(sender.wait_until_connected):
+    sender = LineSender(
+        endpoint,
+        source.info,
+        line=line,
+        actions=actions_of(source),
+        link=link,
+        warn=lambda text: warn([text]),
+    )
+    with closing(sender):
+        if not wait(sender.wait_until_connected):
+            return False
+        if sender.finished:
+            warn([f"the processor has all of {source.info.name} already, so nothing is sent again"])
+        try:
             for block in paced(source, rate_hz, stop, sender.acknowledged):
                 sender.send_block(block)
                 wait(sender.wait_for_room)
+        except FileError:
+            sender.wait_until_acknowledged(_PATIENCE_S)  # what was good still gets recorded
+            raise
         if isinstance(source, Recording):
             sender.next_seq = source.end_seq
         return not stop.is_set() and wait(sender.finish)

@@ -3,7 +3,6 @@
 import asyncio
 import shutil
 import sys
-import time
 
 from groundswell.cli.console import phrase, say, show_facts
 from groundswell.stream.line import LiveLine
@@ -17,22 +16,24 @@ _LOG_EVERY_S = 5.0
 class Status(Observer):
     def __init__(self) -> None:
         self.a_line_ended = asyncio.Event()
+        self.failure: str | None = None  # why some line's results stopped
         self._on_terminal = sys.stderr.isatty()
         self._shown = 0
 
     async def keep_showing(self, processor: Processor) -> None:
-        counts: dict[str, int] = {}
         while True:
-            began_s = time.monotonic()
             await asyncio.sleep(_REFRESH_S if self._on_terminal else _LOG_EVERY_S)
-            elapsed_s, lines = time.monotonic() - began_s, list(processor.lines.values())
-            rate_hz = sum(line.received - counts.get(line.id, 0) for line in lines) / elapsed_s
-            counts = {line.id: line.received for line in lines}
-            if lines:
+            if lines := list(processor.lines.values()):
+                health, line = processor.health(), lines[-1]
                 others = f" (+{len(lines) - 1} more)" if len(lines) > 1 else ""
-                line = lines[-1]
-                facts = {f"{line.info.name}{others}:": f"{line.received} traces", "at": f"{rate_hz:.0f}/s"}
-                self._show(phrase({**facts, **line.job.summary(), **processor.counts}))
+                facts = {
+                    f"{line.info.name}{others}:": f"{line.received} traces",
+                    "at": f"{health['rate_hz']:.0f}/s",
+                    **({"ALARM": ", ".join(line.alarms)} if line.alarms else {}),
+                    **_results_of(line),
+                    "disk": f"{health['disk_free_bytes'] / 1e9:.1f} GB",
+                }
+                self._show(phrase({**facts, **+processor.counts}))
 
     def _show(self, text: str) -> None:
         if self._on_terminal:
@@ -50,6 +51,13 @@ class Status(Observer):
     def line_ended(self, line: LiveLine) -> None:
         self._show("")
         facts = {"traces": line.received - line.lost, **({"lost": line.lost} if line.lost else {})}
-        title = f"{line.info.name}: {'complete' if line.ended else 'stopped before its end'}"
-        show_facts(title, {**facts, **line.job.summary(), "folder": line.folder})
+        if line.stored < line.received:
+            facts["not recorded"] = line.received - line.stored
+        title = f"{line.info.name}: {'complete' if line.end_stored else 'stopped before its end'}"
+        self.failure = self.failure or line.failure
         self.a_line_ended.set()
+        show_facts(title, {**facts, **_results_of(line), "folder": line.folder})
+
+
+def _results_of(line: LiveLine) -> dict[str, str]:
+    return line.job.summary() if line.failure is None else {"processing stopped": line.failure}

@@ -6,6 +6,7 @@ from groundswell.core.errors import SettingsError
 from groundswell.core.traces import LineInfo
 
 MAX_MESSAGE_BYTES = 64 << 20
+MAX_START_BYTES = 4 << 20  # its actions take far more memory than bytes
 MAX_OPEN_LINES = 128
 # Samples in one scan or shot of all channels. A profile's sample costs far more, as it has a tracker's state.
 MAX_SCAN_SAMPLES = {"profile": 1 << 21, "shots": 1 << 27}

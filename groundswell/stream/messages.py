@@ -9,7 +9,7 @@ import numpy as np
 from groundswell.core.errors import ProtocolError
 from groundswell.core.traces import HEADER, LineInfo, TraceBlock, blank_headers
 from groundswell.stream.actions import Index, TimedAction
-from groundswell.stream.limits import MAX_MESSAGE_BYTES
+from groundswell.stream.limits import MAX_MESSAGE_BYTES, MAX_START_BYTES
 
 VERSION = 1
 
@@ -82,7 +82,7 @@ class Refused(msgspec.Struct, frozen=True, tag_field="type", tag="refused", omit
     retry: bool = False
 
 
-class _LaterReply(msgspec.Struct):
+class _AnyMessage(msgspec.Struct):
     type: str
 
 
@@ -96,13 +96,22 @@ UNREADABLE = (ValueError, msgspec.MsgspecError, RecursionError)
 
 
 def decode_request(frame: bytes) -> Request:
-    if len(frame) > MAX_MESSAGE_BYTES:
-        raise ProtocolError(f"the message is over {MAX_MESSAGE_BYTES >> 20} MiB; send fewer traces in each")
     try:
+        if len(frame) > MAX_START_BYTES:
+            _check_large(frame)
         request: Request = _requests.decode(frame)
+    except ProtocolError:
+        raise
     except UNREADABLE as error:
         raise ProtocolError(f"not a version {VERSION} message: {str(error)[:200]}") from None
     return request
+
+
+def _check_large(frame: bytes) -> None:
+    if len(frame) > MAX_MESSAGE_BYTES:
+        raise ProtocolError(f"the message is over {MAX_MESSAGE_BYTES >> 20} MiB; send fewer traces in each")
+    if msgspec.msgpack.decode(frame, type=_AnyMessage).type != "traces":
+        raise ProtocolError(f"only traces may take over {MAX_START_BYTES >> 20} MiB; send fewer actions")
 
 
 def decode_reply(frame: bytes) -> Reply | None:
@@ -111,7 +120,7 @@ def decode_reply(frame: bytes) -> Reply | None:
         reply: Reply = _replies.decode(frame)
     except UNREADABLE as error:
         with suppress(*UNREADABLE):
-            msgspec.msgpack.decode(frame, type=_LaterReply)
+            msgspec.msgpack.decode(frame, type=_AnyMessage)
             return None
         raise ProtocolError(f"the peer is not a Groundswell processor: {str(error)[:200]}") from None
     return reply

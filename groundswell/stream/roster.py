@@ -1,6 +1,7 @@
 """Opens, resumes and closes a processor's lines, and knows those that lie under its folder."""
 
 import asyncio
+import errno
 import logging
 import math
 from collections import Counter
@@ -96,9 +97,7 @@ class Roster:
         except Exception as error:
             if not isinstance(error, GroundswellError | OSError):
                 logging.getLogger("groundswell").exception("cannot open the line %r", line.info.name)
-            self._refuse(
-                line.peer, Refused(line.id, str(error), retry=isinstance(error, FileError | OSError))
-            )
+            self._refuse(line.peer, Refused(line.id, str(error), retry=_may_pass(error)))
             return
         finally:
             del self._opening[line.id]
@@ -157,6 +156,11 @@ class Roster:
     def _spawn(self, work: Coroutine[Any, Any, None], name: str) -> None:
         self._tasks.add(task := asyncio.create_task(work, name=name))
         task.add_done_callback(self._tasks.discard)
+
+
+def _may_pass(error: Exception) -> bool:
+    cause = error if isinstance(error, OSError) else error.__context__
+    return isinstance(cause, OSError) and cause.errno in (errno.ENOSPC, errno.EDQUOT, errno.EIO, errno.EMFILE)
 
 
 def check_same_line(info: LineInfo, start: Start) -> None:

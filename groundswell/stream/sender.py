@@ -1,33 +1,46 @@
 """The driver library: sends one line to a processor, and sends again whatever is not acknowledged."""
 
+import logging
+import math
 import threading
 import time
 import uuid
 from collections.abc import Callable, Sequence
-from types import TracebackType
+from contextlib import suppress
+from pathlib import Path
 from typing import Any, Self
 
 import msgspec
 import numpy as np
 import zmq
 from numpy.typing import ArrayLike
+from zmq.utils.monitor import recv_monitor_message
 
-from groundswell.core.errors import ProtocolError, SettingsError
-from groundswell.core.settings import nearest_hint
-from groundswell.core.traces import HEADER, LineInfo, TraceBlock, blank_headers
+from groundswell.core.errors import FileError, GroundswellError, ProtocolError, SettingsError
+from groundswell.core.settings import build, nearest_hint
+from groundswell.core.traces import HEADER, Array, LineInfo, TraceBlock, blank_headers
 from groundswell.stream import sockets
 from groundswell.stream.actions import TimedAction
-from groundswell.stream.limits import MAX_MESSAGE_BYTES
-from groundswell.stream.link_settings import LinkSettings
-from groundswell.stream.messages import VERSION, Start, decode_reply, encode, pack_block
-from groundswell.stream.outbox import Outbox, Parcel
+from groundswell.stream.limits import check_size
+from groundswell.stream.link_settings import MB, LinkSettings
+from groundswell.stream.messages import VERSION, Start, decode_reply, decode_request, encode, pack_block
+from groundswell.stream.outbox import Outbox
+from groundswell.stream.spill import Parcel, Ring, Store
 
-_HOUSEKEEPING_S = 0.05
-_WINDOW_BYTES = 64 << 20
+_HOUSEKEEPING_S, _HURRIED_S = 0.05, 0.005
+_PATIENCE_S = 3.0
+_MESSAGE_BYTES = 1 << 18
+_NO_HEADERS = np.empty(0, HEADER)
+_LINK_OPTIONS = ("keys", "open", "buffer_mb", "spill_mb", "spill_dir")
+_NOBLOCK = int(zmq.NOBLOCK)
+_log = logging.getLogger("groundswell")
 
 
 class LineSender:
-    """Sends numbered blocks. Any thread may call it; one of its own keeps the link alive between calls."""
+    """Sends numbered blocks. Any thread may call it; one of its own keeps the link alive between calls.
+
+    `warn` hears of trouble that the sender rides out, once for each spell of it.
+    """
 
     def __init__(
         self,
@@ -37,14 +50,28 @@ class LineSender:
         line: str | None = None,
         actions: Sequence[TimedAction] = (),
         link: LinkSettings | None = None,
+        warn: Callable[[str], None] = _log.warning,
     ) -> None:
-        self.info = info
-        self.next_seq = 0
-        self._outbox = Outbox(Start(line or uuid.uuid4().hex, VERSION, info, tuple(actions)))
-        self._socket, self._monitor = sockets.connect_driver(endpoint, link or LinkSettings())
+        link, start = link or LinkSettings(), Start(line or uuid.uuid4().hex, VERSION, info, tuple(actions))
+        check_size(info)
+        decode_request(encode(start))
+        if link.spill_dir and not Path(link.spill_dir).is_dir():
+            raise FileError(f"link.spill_dir is {link.spill_dir}, which is not a folder; make it first")
+        self.info, self._endpoint, self._warn = info, endpoint, warn
+        self.next_seq = self.lost = 0
+        trace_bytes = info.n_samples * info.dtype.itemsize + HEADER.itemsize
+        self._most_traces = _MESSAGE_BYTES // trace_bytes + 1
+        self._buffer_bytes = math.ceil(link.buffer_mb * MB)
+        self._ring = Ring(int(link.spill_mb * MB), link.spill_dir)
+        self._store = Store(self._buffer_bytes, self._ring)
+        self._outbox = Outbox(start, self._store, self._buffer_bytes // trace_bytes + 1)
+        self._socket, self._monitor = sockets.connect_driver(endpoint, link)
         self._lock = threading.Lock()
         self._blocked: bytes | None = None
-        self._error: ProtocolError | None = None
+        self._error: GroundswellError | None = None
+        self._trouble: str | None = None
+        self._was_connected = self._dropping = False
+        self._began_s = time.monotonic()
         self._closed = threading.Event()
         self._housekeeper = threading.Thread(target=self._keep_house, name="sender", daemon=True)
         self._housekeeper.start()
@@ -54,30 +81,54 @@ class LineSender:
         """Traces before this number are on the processor's disk."""
         return self._outbox.acknowledged
 
+    @property
+    def wanted(self) -> int:
+        """Once connected, and before any is sent: the first trace that the processor has not received."""
+        return self._outbox.wanted
+
+    @property
+    def finished(self) -> bool:
+        """The processor has the line's end, from this sender or an earlier one."""
+        return self._outbox.finished
+
     def send_block(self, block: TraceBlock) -> None:
-        """Queue a block and return at once. A jump in `seq` declares the traces between as lost."""
-        trace_bytes = block.samples[:1].nbytes + HEADER.itemsize
-        most = max(1, MAX_MESSAGE_BYTES // 2 // trace_bytes)
+        """Queue a block and return at once. A jump in `seq` declares the traces between as lost.
+
+        So does a block for which neither memory nor the spill has room; `lost` counts those traces.
+        """
         with self._lock:
-            for first in range(0, len(block), most):
-                part = block if len(block) <= most else block.rows(first, first + most)
-                self._outbox.add(Parcel(part.seq, part.end, encode(pack_block(self._outbox.line, part))))
+            if self._closed.is_set() or block.seq < self.next_seq:
+                raise SettingsError(f"trace {block.seq} comes too late; send traces in order, before closing")
             self.next_seq = block.end
+            if self._store.has_room():
+                self._keep(block)
+            else:
+                self._drop(block)
             self._transmit()
-        if self._error:
-            raise self._error
+        if self._error or self._outbox.finished:
+            self._raise_any_error()
 
     def wait_until_connected(self, timeout_s: float | None = None) -> bool:
         return self._wait(lambda: self._outbox.connected, timeout_s)
 
     def wait_for_room(self, timeout_s: float | None = None) -> bool:
-        """For a source that can pause, such as a file."""
-        return self._wait(lambda: self._outbox.held_bytes < _WINDOW_BYTES, timeout_s)
+        """For a source that can pause, such as a file. After True, the next block is never dropped."""
+        outbox, store = self._outbox, self._store
+
+        def has_room() -> bool:
+            starved = outbox.hindrance and outbox.connected and outbox.wanted >= self.next_seq
+            return store.held_bytes < self._buffer_bytes / 2 or (bool(starved) and store.has_room())
+
+        return self._wait(has_room, timeout_s)
+
+    def wait_until_acknowledged(self, timeout_s: float | None = None) -> bool:
+        """For all that was queued, without ending the line."""
+        return self._wait(lambda: not self._store.held_bytes, timeout_s)
 
     def finish(self, timeout_s: float | None = None) -> bool:
         """End the line. True once all of it is acknowledged."""
         with self._lock:
-            self._outbox.end(max(self.next_seq, self.acknowledged))
+            self._outbox.end(self.next_seq)
         return self._wait(lambda: self._outbox.finished, timeout_s)
 
     def close(self) -> None:
@@ -85,99 +136,200 @@ class LineSender:
         self._closed.set()
         self._housekeeper.join()
         with self._lock:
-            self._socket.close()
-            self._monitor.close()
+            if not self._socket.closed:
+                self._socket.disable_monitor()
+            for part in (self._monitor, self._socket, self._ring):
+                part.close()
+
+    def _keep(self, block: TraceBlock) -> None:
+        self._dropping, count, most = False, len(block.samples), self._most_traces
+        for first in range(0, count, most):
+            part = block if count <= most else block.rows(first, first + most)
+            self._store.add(Parcel(part.seq, part.end, encode(pack_block(self._outbox.line, part))))
+
+    def _drop(self, block: TraceBlock) -> None:
+        self.lost += len(block)
+        if not self._dropping:
+            self._dropping = True
+            self._warn(f"the spill is full, so traces from {block.seq} on are lost until there is room again")
+
+    def _raise_any_error(self) -> None:
+        if self._error:
+            raise self._error
+        if self._outbox.finished and self.next_seq > self.acknowledged:
+            raise ProtocolError(f"the line ended at trace {self.acknowledged}; start a new line")
 
     def _wait(self, done: Callable[[], bool], timeout_s: float | None) -> bool:
-        deadline_s = time.monotonic() + (float("inf") if timeout_s is None else timeout_s)
-        while not done():
+        deadline_s = time.monotonic() + (math.inf if timeout_s is None else timeout_s)
+        while True:
             with self._lock:
-                self._transmit()
-                self._socket.poll(10, zmq.POLLIN | (zmq.POLLOUT if self._blocked else 0))
-                self._listen()
-            if self._error:
-                raise self._error
-            if time.monotonic() >= deadline_s:
-                return done()
-        return True
+                if not (met := done()):
+                    self._transmit()
+                    pause_ms = 10 if deadline_s > time.monotonic() else 0
+                    self._socket.poll(pause_ms, zmq.POLLIN | (zmq.POLLOUT if self._blocked else 0))
+                    self._listen()
+                    met = done()
+            self._raise_any_error()
+            if met or time.monotonic() >= deadline_s:
+                return met
 
     def _keep_house(self) -> None:
         while True:
             with self._lock:
                 self._listen()
                 self._transmit()
-            if self._closed.wait(_HOUSEKEEPING_S):
+            if self._closed.wait(_HURRIED_S if self._blocked and self._outbox.connected else _HOUSEKEEPING_S):
                 return
 
     def _listen(self) -> None:
         try:
-            while True:
-                if reply := decode_reply(self._socket.recv(zmq.NOBLOCK)):
-                    self._outbox.receive(reply, time.monotonic())
-        except zmq.Again:
-            pass
+            with suppress(zmq.Again):
+                while True:
+                    if reply := decode_reply(self._socket.recv(_NOBLOCK)):
+                        self._outbox.receive(reply, time.monotonic())
+            with suppress(zmq.Again):
+                while True:
+                    self._note_event(recv_monitor_message(self._monitor, _NOBLOCK)["event"])
         except ProtocolError as error:
-            self._error = error
+            self._error = self._error or error
+        self._report_trouble()
+
+    def _note_event(self, event: int) -> None:
+        if event == zmq.EVENT_HANDSHAKE_FAILED_AUTH:
+            raise ProtocolError(
+                f"the processor at {self._endpoint} does not allow this key; add it with groundswell keygen"
+            )
+        self._outbox.start_again()
+
+    def _report_trouble(self) -> None:
+        outbox, trouble = self._outbox, None
+        self._was_connected |= outbox.connected
+        if outbox.hindrance:
+            trouble = f"the processor acknowledges nothing for now, so traces are kept: {outbox.hindrance}"
+        elif self._was_connected and not outbox.connected:
+            trouble = f"the link to {self._endpoint} dropped; traces are kept until it is back"
+        elif not outbox.connected and time.monotonic() - self._began_s > _PATIENCE_S:
+            trouble = f"no processor answers at {self._endpoint} yet, or the keys differ; waiting for one"
+        if trouble != self._trouble and not self._error:
+            self._trouble = trouble
+            self._warn(trouble or f"the processor at {self._endpoint} takes traces now")
 
     def _transmit(self) -> None:
         now_s = time.monotonic()
-        while frame := self._blocked or self._outbox.next_frame(now_s):
-            try:
-                self._socket.send(frame, zmq.NOBLOCK)
-            except zmq.Again:
+        try:
+            while frame := self._blocked or self._outbox.next_frame(now_s):
                 self._blocked = frame
-                return
-            self._blocked = None
+                self._socket.send(frame, _NOBLOCK)
+                self._blocked = None
+        except zmq.Again:
+            pass
+        except (OSError, msgspec.DecodeError) as error:
+            self._error = self._error or FileError(f"cannot read the spill: {error}; set link.spill_dir")
 
 
 class Sender:
     """Sends an instrument's traces as one line. Leaving its `with` block waits until all are on disk.
 
-    The keyword arguments describe the line: `dt_s`, `n_channels`, `trace_spacing_m` and the rest of the
-    start message's `info`.
+    The keyword arguments describe the line (`dt_s`, `n_channels`, `trace_spacing_m` and the rest of the
+    start message's `info`) or the link (`keys`, `open`, `buffer_mb`, `spill_mb`, `spill_dir`). With `line`,
+    an id of your own, it waits for the processor and goes on after the traces that this line has already.
     """
 
     def __init__(
-        self, endpoint: str, name: str, n_samples: int, sample_type: str = "float32", **info: Any
+        self,
+        endpoint: str,
+        name: str,
+        n_samples: int,
+        sample_type: str = "float32",
+        *,
+        line: str | None = None,
+        **options: Any,
     ) -> None:
-        _check_names(info, LineInfo.__struct_fields__)
+        _check_names(options, LineInfo.__struct_fields__ + _LINK_OPTIONS)
+        fields = {"name": name, "n_samples": n_samples, "sample_type": sample_type, **options}
+        fields = {key: _plain(value) for key, value in fields.items()}
+        link = build(LinkSettings, {key: fields.pop(key) for key in _LINK_OPTIONS if key in fields})
         try:
-            described = msgspec.convert(
-                {"name": name, "n_samples": n_samples, "sample_type": sample_type, **info}, LineInfo
-            )
+            info = msgspec.convert(fields, LineInfo)
         except msgspec.ValidationError as error:
             raise SettingsError(f"cannot describe the line: {error}") from None
-        self._sender = LineSender(endpoint, described)
+        self._sender = sender = LineSender(endpoint, info, line=line, link=link)
+        self._dtype, self._open = info.dtype, True
+        if line is not None:
+            try:
+                sender.wait_until_connected()
+            except BaseException:
+                sender.close()
+                raise
+            sender.next_seq = -(-sender.wanted // info.n_channels) * info.n_channels
+
+    @property
+    def sent(self) -> int:
+        """The number that the next trace will have, counting every channel's."""
+        return self._sender.next_seq
+
+    @property
+    def acknowledged(self) -> int:
+        """Traces before this number are on the processor's disk, or are recorded there as lost."""
+        return self._sender.acknowledged
 
     def send(self, samples: ArrayLike, **header: ArrayLike) -> None:
         """Send one trace, or several as rows. `header` may give `clock_s`, `distance_m` and so on."""
         info, seq = self._sender.info, self._sender.next_seq
-        rows = np.atleast_2d(np.asarray(samples))
+        rows = np.asarray(samples)
+        rows = rows[None] if rows.ndim == 1 else rows
         if rows.shape[1:] != (info.n_samples,):
             raise SettingsError(f"a trace has {info.n_samples} samples, but the array is shaped {rows.shape}")
-        if not np.can_cast(rows.dtype, info.dtype, "same_kind"):
-            raise SettingsError(
-                f"{rows.dtype} samples do not fit a line of {info.sample_type}; set sample_type"
-            )
-        _check_names(header, HEADER.names or ())
-        headers = blank_headers(seq, len(rows), info.n_channels)
-        for field, value in header.items():
-            headers[field] = value
-        self._sender.send_block(TraceBlock(seq, rows.astype(info.dtype, copy=False), headers))
+        if rows.dtype != self._dtype:
+            rows = _converted(rows, info)
+        headers = _headers(seq, len(rows), info, header) if header else _NO_HEADERS
+        self._sender.send_block(TraceBlock(seq, rows, headers))
 
-    def close(self) -> None:
+    def close(self, timeout_s: float | None = None) -> None:
+        """End the line, and wait until all of it is on the processor's disk."""
+        was_open, self._open = self._open, False
         try:
-            self._sender.finish()
+            if was_open and not self._sender.finish(timeout_s):
+                raise ProtocolError(
+                    f"only {self.acknowledged} of {self.sent} traces were acknowledged in {timeout_s:g} s, "
+                    "and the line has no end; check the processor"
+                )
         finally:
             self._sender.close()
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(
-        self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
-    ) -> None:
+    def __exit__(self, *_: object) -> None:
         self.close()
+
+
+def _plain(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) else str(value) if isinstance(value, Path) else value
+
+
+def _converted(rows: Array, info: LineInfo) -> Array:
+    if np.can_cast(rows.dtype, info.dtype, "same_kind"):
+        converted = rows.astype(info.dtype)
+        if info.dtype.kind == "f" or np.array_equal(converted, rows):
+            return converted
+    raise SettingsError(
+        f"these {rows.dtype} samples do not fit a line of {info.sample_type}; set sample_type"
+    )
+
+
+def _headers(seq: int, count: int, info: LineInfo, fields: dict[str, ArrayLike]) -> Array:
+    _check_names(fields, HEADER.names or ())
+    headers = blank_headers(seq, count, info.n_channels)
+    for field, value in fields.items():
+        try:
+            headers[field] = value
+        except (TypeError, ValueError, OverflowError):
+            raise SettingsError(f"{field} must be one number, or one for each of {count} traces") from None
+    for field, limit in (("channel", info.n_channels), ("trace", 1 << 53)):
+        if field in fields and ((headers[field] < 0) | (headers[field] >= limit)).any():
+            raise SettingsError(f"{field} must lie from 0 to {limit - 1}")
+    return headers
 
 
 def _check_names(given: dict[str, Any], valid: Sequence[str]) -> None:

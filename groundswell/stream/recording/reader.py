@@ -4,7 +4,7 @@ from bisect import bisect_right
 from collections.abc import Iterator
 from itertools import accumulate
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
@@ -73,7 +73,8 @@ class Recording(TraceSource):
         self.info = msgspec.structs.replace(
             self._opening.info, **{name: given[name] for name in ("dt_s", "kind") if given[name]}
         )
-        self.settings, refused = usable_settings(self._opening.settings)
+        settings, refused = usable_settings(self._opening.settings)
+        self.settings: dict[str, Any] = settings
         if refused:
             self.warn(f"ignored recorded settings that this release does not take: {', '.join(refused)}")
         self._put_in_order()
