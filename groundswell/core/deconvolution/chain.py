@@ -7,7 +7,16 @@ import numpy as np
 
 from groundswell.core.deconvolution import model as model_module
 from groundswell.core.deconvolution import pulse_moves, spike_moves
-from groundswell.core.deconvolution.model import EMPTY, Model, State, accepts, any_step, dot, position_of
+from groundswell.core.deconvolution.model import (
+    EMPTY,
+    Model,
+    State,
+    accepts,
+    any_step,
+    dot,
+    empty_state,
+    position_of,
+)
 from groundswell.core.deconvolution.pulse_moves import refresh_residual, update_pulse
 from groundswell.core.deconvolution.spike_moves import Window, new_window, update_spikes
 from groundswell.core.jit import kernel
@@ -28,8 +37,10 @@ class Draws(NamedTuple):
 
 
 class Chain:
-    def __init__(self, model: Model, state: State, rng: np.random.Generator) -> None:
-        self.model, self.state, self._rng = model, state, rng
+    state: State
+
+    def __init__(self, model: Model, rng: np.random.Generator) -> None:
+        self.model, self._rng = model, rng
         self._window = new_window(model.whitened.shape[1])
 
     def run(self, iterations: int, heat: float = 1.0) -> Draws:
@@ -46,8 +57,10 @@ class Chain:
         spikes = _run(self.model, self.state, self._window, *scratch, draws, float(heat), self._rng)
         return draws._replace(spikes=spikes)
 
-    def start_each_from_the_last(self, sweeps: int, heat: float) -> None:
-        """Find the first trace's spikes from nothing, and hand each trace's on to the next."""
+    def start(self, coefficients: Array, shape: Array, sweeps: int, heat: float) -> None:
+        """With this pulse, find the first trace's spikes from nothing, and start each trace from the last."""
+        unset = len(self.model.basis) - len(coefficients)
+        self.state = empty_state(self.model, np.pad(coefficients, (0, unset)), shape)
         _hand_on(self.model, self.state, self._window, sweeps, float(heat), self._rng)
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import convolve1d, gaussian_filter1d
-from scipy.signal import lfilter
+from scipy.signal import hilbert, lfilter
 
 from groundswell.core.traces import Array
 from groundswell.core.tracking.pulse import PulseEstimate, as_filter, ricker
@@ -16,8 +16,10 @@ _MEDIAN_OF_NORMAL = 0.6745
 _DIFFERENCE_ORDER = 6
 _VALUES_A_NOISE_LEVEL = 512
 _LEAST_NOISE_SHARE = 1e-4
+_RICKER_MEAN_FREQUENCY = 1.064  # over its peak frequency
+_LEAST_DEPTH_SPREAD = 0.1  # echoes all at one depth show no trend
 # No real echo is an exact copy of the pulse. Without this allowance every mismatch becomes a sure reflector.
-_MISMATCH = 0.15
+_MISMATCH = 0.25
 _MISMATCH_PERIOD = 12.0  # finer sampling adds no evidence against a mismatch, which is smooth
 
 
@@ -62,14 +64,45 @@ def condition(traces: Array, period: float) -> Conditioned:
     clipped = _clipped(values, peak)
     white_sd = np.maximum(_white_noise_sd(values), _LEAST_NOISE_SHARE * peak)
     mismatch = _MISMATCH * math.sqrt(period / _MISMATCH_PERIOD)
-    level = _level(values - gaussian_filter1d(values, period, axis=1), period)
-    weight = np.where(missing, 1e-9, 1.0) * white_sd / np.hypot(white_sd, mismatch * level)
-    baseline = gaussian_filter1d(weight * values, period, axis=1) / gaussian_filter1d(weight, period, axis=1)
-    values = np.where(missing, 0.0, values - baseline)
+    values = np.where(missing, 0.0, values - _baseline(values, missing | clipped, white_sd, period))
     level = _level(values, period)
     noise_sd = np.maximum(white_sd, _noise_in_band(values[~missing.all(1)], period))
     tolerance = np.hypot(noise_sd, mismatch * level)
     return Conditioned(values, missing, clipped, level, noise_sd, np.hypot(tolerance, 2 * clipped * peak))
+
+
+def period_trend(data: Conditioned, period: float) -> tuple[float, float, float]:
+    """From the echoes' instantaneous frequency: their typical period, its sample, and its log growth a trace length."""
+    n_samples = data.values.shape[1]
+    analytic = hilbert(gaussian_filter1d(data.values / data.tolerance, period / 16, axis=1))
+    loud = (data.level > 3 * data.noise_sd)[:, 1:]
+    turns = (loud * analytic[:, 1:] * analytic[:, :-1].conj()).sum(0)
+    bands = np.array_split(np.arange(n_samples - 1), 8)
+    sums, middles = np.array([turns[band].sum() for band in bands]), np.array([band.mean() for band in bands])
+    weight = np.abs(sums) * (np.angle(sums) > 0)
+    if not weight.any():
+        return period, n_samples / 2, 0.0
+    log_periods = np.log(_RICKER_MEAN_FREQUENCY * 2 * np.pi / np.maximum(np.angle(sums), 1e-6))
+    middle, typical = np.average(middles, weights=weight), np.average(log_periods, weights=weight)
+    depth = (middles - middle) / n_samples
+    growth = (weight * depth * log_periods).sum() / (weight * (depth**2 + _LEAST_DEPTH_SPREAD**2)).sum()
+    return (
+        float(np.clip(np.exp(typical), period / 2, 2 * period)),
+        float(middle),
+        float(np.clip(growth, 0, 1)),
+    )
+
+
+def _baseline(values: Array, unusable: Array, white_sd: Array, period: float) -> Array:
+    """A running mean that trusts the quiet samples, so that a strong echo does not leak into it."""
+    swing = gaussian_filter1d(values, period / 10, axis=1, order=1) * period / (2 * np.pi)
+    weight = np.where(unusable, 1e-9, 1.0) / np.sqrt(
+        4 + gaussian_filter1d((swing / white_sd) ** 2, period / 4, axis=1)
+    )
+    baseline: Array = gaussian_filter1d(weight * values, period, axis=1) / gaussian_filter1d(
+        weight, period, axis=1
+    )
+    return baseline
 
 
 def _clipped(values: Array, peak: Array) -> Array:

@@ -7,25 +7,22 @@ import numpy as np
 
 from groundswell.core.deconvolution import pulse as pulses
 from groundswell.core.deconvolution.chain import Chain, Draws
-from groundswell.core.deconvolution.conditioning import LINE_TRACES, Conditioned, condition
-from groundswell.core.deconvolution.model import BROADENING, REACH_PERIODS, STRETCH, Model, State, empty_state
+from groundswell.core.deconvolution.conditioning import LINE_TRACES, Conditioned, condition, period_trend
+from groundswell.core.deconvolution.model import BROADENING, REACH_PERIODS, STRETCH, Model
 from groundswell.core.deconvolution.reference import Footing, by_direct_wave
 from groundswell.core.deconvolution.result import LIKELY, RHAT_LIMIT, Part, Pulse
 from groundswell.core.deconvolution.sampler import Map, Sampler, part_of
+from groundswell.core.deconvolution.starting import WARM, start_chains
 from groundswell.core.deconvolution.summary import Summary, reach_of, summarise
 from groundswell.core.traces import Array
 
 _SURVEY_ITERATIONS = 60
 _GROUP_ITERATIONS = 10
 _SURVEY_ATTEMPTS = 3
-_STARTING_PHASES = 4
-_SURVEY_HEAT = 30.0
-_GROUP_HEAT = 4.0
-_HOPELESS_LOG_ODDS = 10.0
 _SITES_A_SAMPLE = 32
-_LEAST_ECHO_SNR = 8.0
+_LEAST_ECHO_SNR = 16.0
 _RICKER_ENERGY_A_PERIOD = 0.3
-_PERIODS_A_SPIKE = 8.0
+_PERIODS_A_SPIKE = 20.0
 _GROUP_PULSE_SD = 0.1
 
 
@@ -39,17 +36,22 @@ class _Aligned(NamedTuple):
 
 class FastSampler(Sampler):
     def survey(self, traces: Array, each: Map) -> Part:
-        data = condition(traces, self.period)
+        data, middle, growth = condition(traces, self.period), 0.0, 0.0
+        if len(traces) >= LINE_TRACES:
+            period, middle, growth = period_trend(data, self.period)
+            self.period, growth = self.settings.period_samples or period, growth * self.settings.broaden
+            data = condition(traces, self.period)
         energy = (data.values**2).sum(0)
         self._margin = math.ceil(self.period / 2)  # an echo just off the trace still shows on it
         self._origin = self._margin + float((energy * np.arange(len(energy))).sum() / (energy.sum() or 1))
         model = self._model(data)
         iterations = self.settings.iterations or _SURVEY_ITERATIONS
-        chains = self._started_chains(model, iterations, each)
+        shape = np.array([growth * (self._origin - self._margin - middle) / len(energy), growth])
+        chains, family, ambiguous = start_chains(model, shape, self.settings, iterations, self.random, each)
         for attempt in range(_SURVEY_ATTEMPTS):
             draws = list(each(lambda chain, n=iterations << attempt: chain.run(n // 2), chains))
             best = max(draws, key=lambda own: own.log_posterior.mean())
-            self._adopt(best.coefficients[-1], best.shape.mean(0))
+            self._adopt(best.coefficients[-1], best.shape[-1])
             aligned = self._align(data, model, draws)
             if len(traces) >= LINE_TRACES or not (aligned.summary.rhat > RHAT_LIMIT).any():
                 break
@@ -57,25 +59,30 @@ class FastSampler(Sampler):
         if not (aligned.summary.candidates["probability"] > LIKELY).any():
             self._adopt(pulses.rotated_ricker(0), np.zeros(2))
             self._footing = Footing(0, 1.0, "none")
-            aligned = aligned._replace(wavelet=self._template)
+            aligned, family, ambiguous = aligned._replace(wavelet=self._template), "ricker", False
         elif self.settings.reference == "auto":
             self._footing = by_direct_wave(data, aligned.wavelet, self._width) or self._footing
         wavelet = self._footing.wavelet(aligned.wavelet)
-        self.pulse = Pulse(wavelet, math.exp(self._shape[BROADENING]), self._footing.reference)
+        self.pulse = Pulse(
+            wavelet, math.exp(self._shape[BROADENING]), self._footing.reference, family, ambiguous
+        )
         return self._part(data, aligned)
 
     def group(self, traces: Array, number: int, each: Map) -> Part:
         data = condition(traces, self.period)
         spread = _GROUP_PULSE_SD * float(np.linalg.norm(self._coefficients[:2]))
         model = self._model(data)._replace(
-            pulse_mean=self._coefficients, pulse_sd=spread, stretch_sd=0.0, broadening_sd=0.0
+            basis=pulses.basis()[: len(self._coefficients)],
+            pulse_mean=self._coefficients,
+            pulse_sd=spread,
+            stretch_sd=0.0,
+            broadening_sd=0.0,
         )
         iterations = self.settings.iterations or _GROUP_ITERATIONS
 
         def run(index: int) -> Draws:
-            chain = Chain(model, empty_state(model, self._coefficients), self.random(1, number, index))
-            chain.state.shape[:] = self._shape
-            chain.start_each_from_the_last(iterations // 2, _GROUP_HEAT)
+            chain = Chain(model, self.random(1, number, index))
+            chain.start(self._coefficients, self._shape, iterations // 2, WARM)
             chain.run(iterations // 4)
             return chain.run(iterations - iterations // 4)
 
@@ -103,33 +110,12 @@ class FastSampler(Sampler):
             least_noise=0.8,
         )
 
-    def _started_chains(self, model: Model, iterations: int, each: Map) -> list[Chain]:
-        """Start from pulses of every phase. A chain that is left far behind goes on from the best one's state."""
-        count = max(self.settings.chains, _STARTING_PHASES)
-        chains = [
-            Chain(model, empty_state(model, pulses.rotated_ricker(math.pi * n / count)), self.random(0, n))
-            for n in range(count)
-        ]
-
-        def burn_in(chain: Chain) -> float:
-            chain.start_each_from_the_last(2, _SURVEY_HEAT)
-            chain.run(iterations // 4, _SURVEY_HEAT)
-            return float(chain.run(iterations // 8).log_posterior.mean())
-
-        scores = np.array(list(each(burn_in, chains)))
-        best = chains[scores.argmax()].state
-        for chain, score in zip(chains, scores, strict=True):
-            if score < scores.max() - _HOPELESS_LOG_ODDS:
-                chain.state = State(*(array.copy() for array in best))
-        chains = [chains[n] for n in np.argsort(-scores, kind="stable")[: self.settings.chains]]
-        list(each(lambda chain: chain.run(iterations // 8), chains))
-        return chains
-
     def _adopt(self, coefficients: Array, shape: Array) -> None:
         self._coefficients, self._shape = coefficients.copy(), shape
         self._width = self.period * math.exp(shape[STRETCH])
         pulse, half = pulses.tabulate(coefficients), math.ceil(REACH_PERIODS * self._width)
-        template = pulses.resample(pulse, self._width, float(pulses.centre_periods(pulse)), half)
+        self._centre = float(pulses.centre_periods(pulse))
+        template = pulses.resample(pulse, self._width, self._centre, half)
         self._template = template / abs(pulses.signed_peak(template))
 
     def _align(self, data: Conditioned, model: Model, chains: list[Draws]) -> _Aligned:
@@ -137,6 +123,8 @@ class FastSampler(Sampler):
         for draws in chains:
             tabulated = pulses.tabulate(draws.coefficients)
             centres, widths = pulses.centre_periods(tabulated), self.period * np.exp(draws.shape[:, STRETCH])
+            if model.stretch_sd == 0:  # the line's pulse holds a group's in place
+                centres[:] = self._centre
             own = np.array(
                 [
                     pulses.resample(*draw, len(template) // 2)

@@ -54,7 +54,7 @@ class State(NamedTuple):
     shape: Array  # log width at the origin, and its growth over the whole trace
 
 
-def empty_state(model: Model, coefficients: Array) -> State:
+def empty_state(model: Model, coefficients: Array, shape: Array) -> State:
     n_traces, n_samples = model.whitened.shape
     return State(
         np.full((n_traces, n_samples), EMPTY),
@@ -64,7 +64,7 @@ def empty_state(model: Model, coefficients: Array) -> State:
         np.full(-(-n_samples // model.band), math.log(model.rate_prior[0] / model.rate_prior[1])),
         coefficients.copy(),
         np.einsum("m,mk->k", coefficients, model.basis),
-        np.zeros(2),
+        shape.copy(),
     )
 
 

@@ -44,7 +44,7 @@ class PaperSampler(Sampler):
         part = self.group(traces, -1, each)
         found = np.unique(part.reflectors()["trace"])
         wavelet = part.wavelets[found].mean(0) if len(found) else part.wavelets[0]
-        self.pulse = Pulse(wavelet, 1.0, "onset" if len(found) else "none")
+        self.pulse = Pulse(wavelet, 1.0, "onset" if len(found) else "none", "arma")
         return part
 
     def group(self, traces: Array, number: int, each: Map) -> Part:

@@ -18,6 +18,8 @@ _HERMITE_SCALE_PERIODS = 0.27
 _HERMITE_SIZE = 0.2
 _HERMITE_DECAY = 0.8
 
+FAMILIES = {"ricker": 2, "short": 7, "free": 2 + _HERMITE_FUNCTIONS}  # how much of the basis each uses
+
 
 @cache
 def basis() -> Array:
@@ -38,13 +40,11 @@ def basis() -> Array:
 
 def rotated_ricker(phase_rad: float) -> Array:
     """Coefficients of the basis."""
-    coefficients = np.zeros(len(basis()))
-    coefficients[:2] = math.cos(phase_rad), math.sin(phase_rad)
-    return coefficients
+    return np.array([math.cos(phase_rad), math.sin(phase_rad)])
 
 
 def tabulate(coefficients: Array) -> Array:
-    pulses: Array = np.einsum("...m,mk->...k", coefficients, basis())
+    pulses: Array = np.einsum("...m,mk->...k", coefficients, basis()[: coefficients.shape[-1]])
     return pulses
 
 

@@ -19,6 +19,8 @@ class Pulse(NamedTuple):
     wavelet: Array
     broadening: float  # the pulse's length at the last sample over that at the first
     reference: Literal["pulse", "direct wave", "onset", "none"]
+    shape: str
+    ambiguous: bool = False  # a longer pulse with fewer reflectors would fit too
 
 
 class Part(NamedTuple):

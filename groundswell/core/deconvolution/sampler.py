@@ -13,6 +13,7 @@ from groundswell.core.deconvolution.summary import Summary
 from groundswell.core.traces import Array
 
 Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]  # `map`, or that of a thread pool
+Random = Callable[..., np.random.Generator]
 
 
 class Sampler(ABC):

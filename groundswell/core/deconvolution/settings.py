@@ -16,6 +16,7 @@ class DeconvolveSettings(Section, frozen=True):
     chains: Annotated[int, msgspec.Meta(ge=1, le=64)] = 4
     iterations: Annotated[int, msgspec.Meta(ge=8, le=10_000_000)] | None = None
     period_samples: Annotated[float, msgspec.Meta(ge=2.5, le=2000)] | None = None
+    pulse_shape: Literal["auto", "ricker", "short", "free"] = "auto"
     broaden: bool = True
     reference: Literal["auto", "pulse"] = "auto"
     lateral: bool = False

@@ -146,7 +146,7 @@ def _propose(
 @kernel(_nrt=False)
 def _is_free(window: Window, first: int, stop: int, site: int, fine: int) -> bool:
     sample = site // fine
-    for slot in window.order[first:stop]:  # noqa: SIM110
+    for slot in window.order[first:stop]:
         if sample * fine <= window.places[slot, _SITE] < (sample + 1) * fine:
             return False
     return True
