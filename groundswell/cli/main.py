@@ -1,5 +1,6 @@
 """The `groundswell` command."""
 
+import io
 import pkgutil
 import sys
 from importlib import import_module
@@ -38,6 +39,8 @@ def groundswell() -> None:
 
 
 def main(arguments: list[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a name that the console cannot show is no reason to stop
     try:
         return int(groundswell.main(arguments, "groundswell", standalone_mode=False) or 0)
     except click.exceptions.NoArgsIsHelpError as error:
@@ -51,10 +54,13 @@ def main(arguments: list[str] | None = None) -> int:
         return 1
     except OSError as error:
         return _refuse(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    except MemoryError:
+        return _refuse("out of memory; close other programs, or work on a shorter line")
     except click.Abort:
         return INTERRUPTED
 
 
 def _refuse(reason: str) -> int:
-    print("groundswell:", " ".join(reason.split()), file=sys.stderr)
+    line = "".join(letter if letter.isprintable() else "?" for letter in " ".join(reason.split()))
+    print("groundswell:", line, file=sys.stderr)
     return USER_ERROR

@@ -50,9 +50,8 @@ def setting(flag: str, name: str, metavar: str | None, text: str) -> Decorator:
                 [part.strip() for part in value.split(",")] if "," in (metavar or "") else value,
             )
 
-    return click.option(
-        flag, metavar=metavar, is_flag=metavar is None, help=text, expose_value=False, callback=keep
-    )
+    is_flag = None if metavar else True  # False would make the value optional, and a negative one a flag
+    return click.option(flag, metavar=metavar, is_flag=is_flag, help=text, expose_value=False, callback=keep)
 
 
 def _keep_assignments(context: click.Context, _: click.Parameter, assignments: tuple[str, ...]) -> None:
@@ -62,7 +61,7 @@ def _keep_assignments(context: click.Context, _: click.Parameter, assignments: t
             raise click.BadParameter("write it as TABLE.NAME=VALUE, such as track.layers=2")
         try:
             _put(context, name, tomllib.loads(f"value = {text}")["value"])
-        except tomllib.TOMLDecodeError:
+        except (ValueError, RecursionError):
             _put(context, name, text)
 
 
@@ -113,6 +112,9 @@ config = together(
 reading = together(
     setting("--dt", "input.dt_s", "SECONDS", "The sample interval, if the file's is wrong."),
     setting("--length-unit", "input.length_unit", "m|ft", "The file's unit of length."),
+    setting(
+        "--grid-bytes", "input.grid_bytes", "INLINE,CROSSLINE", "Where a SEG-Y cube keeps these numbers."
+    ),
     setting("--float-format", "input.float_format", "ibm|ieee", "A SEG-Y file's kind of float."),
 )
 tracking = together(

@@ -11,6 +11,17 @@ from msgspec import inspect
 
 from groundswell.core.errors import SettingsError
 
+_TYPE_WORDS = {
+    "int": "a whole number",
+    "float": "a number",
+    "str": "text",
+    "bool": "true or false",
+    "array": "a list",
+    "object": "a table",
+    "null": "nothing",
+}
+_SWITCH_WORDS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+
 
 class Section(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     """A table of settings. Checks that span fields go in `__post_init__`."""
@@ -22,14 +33,17 @@ AnySection = TypeVar("AnySection", bound=Section)
 def nearest_hint(name: str, valid: Iterable[str]) -> str:
     """The cure for a mistyped name."""
     names = sorted(valid)
-    close = difflib.get_close_matches(name.lower(), names, n=1, cutoff=0.5)
-    return f"did you mean '{close[0]}'?" if close else f"choose from {', '.join(names)}"
+    typed = name.lower()
+    # The usual slip is to leave out the unit that ends a name.
+    close = [full for full in names if full.startswith(f"{typed}_")] or difflib.get_close_matches(
+        typed, names, n=1, cutoff=0.5
+    )
+    return f"did you mean {' or '.join(map(repr, close))}?" if close else f"choose from {', '.join(names)}"
 
 
 def build(section: type[AnySection], values: Mapping[str, Any]) -> AnySection:
     """Make a section from keyword arguments or a parsed file."""
-    plain = _plain(values)
-    _check_names(inspect.type_info(section), plain, "")
+    plain = _checked(inspect.type_info(section), _plain(values), "")
     try:
         return msgspec.convert(plain, section, strict=False)
     except msgspec.ValidationError as error:
@@ -38,7 +52,7 @@ def build(section: type[AnySection], values: Mapping[str, Any]) -> AnySection:
             raise error.__cause__ from None
         if found is None:
             raise SettingsError(str(error)) from None
-        reason = found[1].replace("`", "").replace(" | null", "")
+        reason = re.sub(r"`(\w+)[^`]*`", lambda kind: _TYPE_WORDS.get(kind[1], kind[1]), found[1])
         raise SettingsError(f"setting '{found[2]}': {reason[0].lower()}{reason[1:]}") from None
 
 
@@ -64,23 +78,48 @@ def _plain(value: Any) -> Any:
     return value
 
 
-def _check_names(kind: inspect.Type, value: Any, where: str) -> None:
+def _checked(kind: inspect.Type, value: Any, name: str) -> Any:
+    """`value` with its names and choices checked, and with typed text turned into numbers."""
     if isinstance(kind, inspect.UnionType):
-        for option in kind.types:
-            _check_names(option, value, where)
-    elif isinstance(kind, inspect.LiteralType) and isinstance(value, str) and value not in kind.values:
-        hint = nearest_hint(value, map(str, kind.values))
-        raise SettingsError(f"setting '{where.rstrip('.')}' cannot be {value!r}: {hint}")
-    elif isinstance(kind, inspect.StructType) and isinstance(value, Mapping):
-        fields = {field.name: field.type for field in kind.fields}
-        for name, item in value.items():
-            if name not in fields:
-                raise SettingsError(f"unknown setting {where + str(name)!r}: {_cure(str(name), fields)}")
-            _check_names(fields[name], item, f"{where}{name}.")
+        options = [option for option in kind.types if not isinstance(option, inspect.NoneType)]
+        return _checked(options[0], value, name) if len(options) == 1 else value
+    if isinstance(kind, inspect.StructType) and isinstance(value, Mapping):
+        fields, prefix = {field.name: field.type for field in kind.fields}, f"{name}." if name else ""
+        for key in value:
+            if key not in fields:
+                raise SettingsError(f"unknown setting {prefix + str(key)!r}: {_cure(str(key), fields)}")
+        return {key: _checked(fields[key], item, prefix + key) for key, item in value.items()}
+    if isinstance(kind, inspect.TupleType) and isinstance(value, list):
+        if len(value) != len(kind.item_types):
+            raise SettingsError(f"setting '{name}' takes {len(kind.item_types)} values, not {len(value)}")
+        return [_checked(part, item, name) for part, item in zip(kind.item_types, value, strict=True)]
+    if isinstance(kind, inspect.FloatType | inspect.IntType) and isinstance(value, str):
+        return _number(value.strip(), name)
+    if isinstance(kind, inspect.BoolType) and isinstance(value, str):
+        return _SWITCH_WORDS.get(value.strip().lower(), value)
+    if isinstance(kind, inspect.LiteralType) and isinstance(value, str) and value not in kind.values:
+        raise SettingsError(
+            f"setting '{name}' cannot be {value!r}: {nearest_hint(value, map(str, kind.values))}"
+        )
+    return value
+
+
+def _number(text: str, name: str) -> float:
+    if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", text):
+        readings = f"{text.replace(',', '')} or {text.replace(',', '.')}"
+        raise SettingsError(f"setting '{name}' is unclear as {text}; write {readings}")
+    try:
+        return int(text) if text.isdigit() and len(text) < 19 else float(text.replace(",", "."))
+    except ValueError:
+        raise SettingsError(
+            f"setting '{name}' cannot be {text!r}: give a number with no unit, such as 2 or 0.4e-9"
+        ) from None
 
 
 def _cure(name: str, fields: Mapping[str, inspect.Type]) -> str:
-    for table, kind in fields.items():
-        if isinstance(kind, inspect.StructType) and any(field.name == name for field in kind.fields):
-            return f"put it under [{table}]"
-    return nearest_hint(name, fields)
+    tables = [
+        f"[{table}]"
+        for table, kind in fields.items()
+        if isinstance(kind, inspect.StructType) and any(field.name == name for field in kind.fields)
+    ]
+    return f"put it under {' or '.join(tables)}" if tables else nearest_hint(name, fields)

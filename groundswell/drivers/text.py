@@ -38,7 +38,7 @@ def read_text(path: Path) -> str:
     """The whole of a small text file, with `\\n` line ends."""
     try:
         with path.open("rb") as file:
-            raw = file.read(_MAX_TEXT_BYTES + 1)
+            raw = file.read(min(path.stat().st_size, _MAX_TEXT_BYTES + 1))
     except OSError as error:
         raise FileError(f"cannot read {path}: {error.strerror}") from None
     if len(raw) > _MAX_TEXT_BYTES:
@@ -101,7 +101,7 @@ class GrowingText:
         self._decoder: codecs.IncrementalDecoder | None = None
 
     def new_lines(self, *, finished: bool) -> Iterator[str]:
-        """Lines not yet returned. An unterminated last line counts only once the file is `finished`."""
+        """New lines that are not blank. An unterminated last line counts once the file is `finished`."""
         with self.path.open("rb") as file:
             file.seek(self._offset)
             while raw := file.read(_CHUNK_BYTES):
@@ -113,7 +113,7 @@ class GrowingText:
                 self._offset += len(raw)
                 *lines, rest = _LINE_END.split(self._unfinished + _clean(self._decoder.decode(raw)))
                 self._unfinished = rest[-_CHUNK_BYTES:]
-                yield from filter(None, map(str.strip, lines))
-        if finished and (last := self._unfinished.strip()):
+                yield from filter(str.strip, lines)
+        if finished and (last := self._unfinished).strip():
             self._unfinished = ""
             yield last

@@ -23,6 +23,7 @@ from groundswell.stream.mqtt_settings import MqttSettings
 _PACKAGE = Path(__file__).parents[1]
 # The wheel carries the presets inside the package; a checkout keeps them beside it.
 PRESETS = _PACKAGE / "config" if (_PACKAGE / "config").is_dir() else _PACKAGE.parent / "config"
+_SPEED_NAMES = {"speed_m_s", "permittivity"}
 _TYPOGRAPHIC_QUOTES = str.maketrans("\u201c\u201d\u2018\u2019", "\"\"''")
 
 
@@ -46,7 +47,18 @@ def load_settings(
     config: str | None, changes: Mapping[str, Any], base: Mapping[str, Any] | None = None
 ) -> Settings:
     """`base`, then the preset or file `config`, then `changes`: each overrides the last."""
-    return build(Settings, merged(merged(base or {}, _read(config) if config else {}), changes))
+    values: dict[str, Any] = {}
+    for layer in (base or {}, _read(config) if config else {}, changes):
+        values = merged(_without_rival_speed(values, layer), layer)
+    return build(Settings, values)
+
+
+def _without_rival_speed(values: dict[str, Any], layer: Mapping[str, Any]) -> dict[str, Any]:
+    """A speed and a permittivity say the same thing, so a later one of them replaces both."""
+    earlier, later = values.get("depth"), layer.get("depth")
+    if isinstance(earlier, Mapping) and isinstance(later, Mapping) and _SPEED_NAMES & later.keys():
+        return {**values, "depth": {name: earlier[name] for name in earlier.keys() - _SPEED_NAMES}}
+    return values
 
 
 def _read(config: str) -> dict[str, Any]:
@@ -54,23 +66,25 @@ def _read(config: str) -> dict[str, Any]:
     path = Path(config) if Path(config).is_file() else presets.get(config.lower())
     if path is None:
         raise SettingsError(f"{config!r} is neither a file nor a preset: {nearest_hint(config, presets)}")
-    text = read_text(path)
+    # In "C:\temp" the backslash is meant as one, though TOML would read a tab.
+    text = re.sub(r'"([A-Za-z]:\\[^\\"\'\n][^"\'\n]*)"', r"'\1'", read_text(path))
     try:
         return tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
+    except (ValueError, RecursionError) as error:
         try:
             return tomllib.loads(_as_meant(text))
-        except tomllib.TOMLDecodeError:
+        except (ValueError, RecursionError):
             raise SettingsError(
-                f'{path} is not valid TOML: {error}; text needs quotes, as in method = "lag"'
+                f'{path} is not valid TOML: {error}; write each setting once, as in method = "lag"'
             ) from None
 
 
 def _as_meant(text: str) -> str:
-    """Undo what word processors and other locales do: curly quotes, decimal commas, capital booleans."""
-    text = re.sub(
-        r"(?m)(=\s*[-+]?\d+),(\d+(?:[eE][-+]?\d+)?\s*(?:#.*)?)$",
-        r"\1.\2",
-        text.translate(_TYPOGRAPHIC_QUOTES),
+    """Undo what word processors and other locales do: curly quotes, decimal commas, capital booleans.
+
+    Such values are quoted, which leaves them to the rules for values typed on the command line.
+    """
+    value = r"[-+]?\d*[.,]\d*(?:e[-+]?\d+)?|true|false|yes|no|on|off"
+    return re.sub(
+        rf"(?im)^([\w. \t]+=[ \t]*)({value})(?=[ \t]*(?:#|$))", r'\1"\2"', text.translate(_TYPOGRAPHIC_QUOTES)
     )
-    return re.sub(r"(?im)(=\s*)(true|false)\b", lambda found: found[1] + found[2].lower(), text)

@@ -15,7 +15,6 @@ from groundswell.drivers.formats.base import (
     header_beside,
     plausible,
     read_bytes,
-    sibling,
 )
 from groundswell.drivers.formats.positions import Gp2Log, GpsLog
 from groundswell.drivers.text import KeyedHeader
@@ -68,7 +67,7 @@ class Dt1File(RecordFile):
         )
         # Reversing a profile leaves its GPS file numbered in the order of acquisition.
         self._reversed = sum("PROFILE REVERSED" in line.upper() for line in header.lines) % 2 == 1
-        self._positions = Gp2Log(self) if sibling(self.path, ".gp2") else GpsLog(self)
+        self._logs = (GpsLog(self), Gp2Log(self))
 
     def _length_unit_m(self, unit: str) -> float:
         for names, unit_m in _UNIT_NAMES.items():
@@ -111,5 +110,6 @@ class Dt1File(RecordFile):
             days = np.round((self._first_clock_s - clock_s) / _DAY_S)
             known = (clock_s > 0) & (clock_s <= _DAY_S)
             headers["clock_s"] = np.where(known, clock_s + days * _DAY_S, np.nan)
-        self._positions.fill(headers, self.count() - 1 - headers["trace"] if self._reversed else None)
+        for log in self._logs:
+            log.fill(headers, self.count() - 1 - headers["trace"] if self._reversed else None)
         return records[:, _TRACE_HEADER_BYTES:].copy().view(self.info.dtype)

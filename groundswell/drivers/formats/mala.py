@@ -33,7 +33,7 @@ class _BareFile(RecordFile):
         if n_samples != implied and 8 * file_size(self.path) == self.stated_count * implied * bits > 0:
             n_samples = implied
             self.warn(f"SAMPLES says {stated}, but the window and the file's size agree on {implied}")
-        dt_s = 1e-6 / frequency_mhz if frequency_mhz else window_ns and window_ns / n_samples / 1e9
+        dt_s = 1 / (frequency_mhz * 1e6) if frequency_mhz else window_ns and window_ns / n_samples / 1e9
         if implied and abs(implied - n_samples) > 1 and not self.settings.dt_s:
             self.warn(
                 f"TIMEWINDOW fits {implied} samples, not {n_samples}; "

@@ -75,7 +75,7 @@ class PositionLog(ABC):
             self._text = GrowingText(path)
         try:
             for line in self._text.new_lines(finished=self._complete):
-                self._parse(line)
+                self._parse(line.strip())
         except OSError as error:
             self._file.warn(f"no positions, as {self._text.path.name} cannot be read: {error.strerror}")
 

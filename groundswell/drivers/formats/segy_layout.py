@@ -48,7 +48,14 @@ class SegyLayout:
 
 def find_layout(path: Path) -> SegyLayout | None:
     """The layout that the bytes support best, or None if the file is neither SEG-Y nor SU."""
-    return max(_candidates(path), key=lambda layout: _support(path, layout), default=None)
+
+    def rank(layout: SegyLayout) -> tuple[float, ...]:
+        landing, even = _support(path, layout)
+        # A wrong layout can land on every second header, or on all but the first few.
+        traces = (file_size(path) - layout.data_start) // layout.record_bytes
+        return landing, even, traces if landing == 1 else 0
+
+    return max(_candidates(path), key=rank, default=None)
 
 
 def _candidates(path: Path) -> list[SegyLayout]:

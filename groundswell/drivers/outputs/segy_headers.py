@@ -133,7 +133,8 @@ def trace_headers(info: LineInfo, headers: Array, written: int) -> Array:
 
 def _put_places(heads: Array, headers: Array, known: dict[str, Array]) -> None:
     def pair(x: str, y: str) -> Array:
-        return np.nan_to_num(np.stack([headers[x], headers[y]]), posinf=0, neginf=0).clip(-1e15, 1e15)
+        values = np.stack([headers[x], headers[y]])
+        return np.where(np.abs(values) < 1e15, values, 0)
 
     distance_m = np.where(known["distance_m"], headers["distance_m"], 0)
     # With no coordinates the distance stands as x, which is where other programs look for it.

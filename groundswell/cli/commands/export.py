@@ -1,0 +1,38 @@
+from pathlib import Path
+
+import click
+
+from groundswell.cli import options
+
+
+@click.command()
+@click.argument("source", type=options.PATH)
+@click.option(
+    "--out", type=options.PATH, metavar="FILE|DIR", required=True, help="Its ending sets the format."
+)
+@click.option("--channel", type=int, metavar="N", help="Only this channel's traces, counting from 0.")
+@options.reading
+@options.config
+def export(source: Path, out: Path, channel: int | None) -> None:
+    """Write a file or a recorded line as SEG-Y, .npy, CSV or GeoJSON.
+
+    \b
+    --out X.sgy      the traces and their headers
+    --out X.npy      the samples, shaped (traces, samples)
+    --out X.csv      the traces, one row each; picks are in the line's picks.csv
+    --out X.geojson  a line folder's picks or fixes, as points
+    --out DIR        all of these that apply, and copies of picks.csv and fixes.csv
+    """
+    from groundswell.cli.console import progress, say, warn
+    from groundswell.drivers.outputs.export import plan, tables_of
+    from groundswell.stream.opening import open_line
+    from groundswell.stream.recording.reader import is_recording
+
+    settings = options.chosen_settings()
+    only_results = tables_of(source) and not is_recording(source)
+    line = None if only_results else open_line(source, settings.input)
+    for output in plan(source, line, out, channel):
+        with progress(output.path.name, output.traces) as advance:
+            contents = output.write(output.path, advance)
+        say(f"{output.path}: {contents}")
+    warn(line.warnings if line else ())
