@@ -1,4 +1,4 @@
-"""What a shot needs besides its samples, from the settings and the files that they name: geometry and sweep."""
+"""A shot's geometry and sweep, from the settings and the files that they name."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -55,6 +55,10 @@ class ShotInputs:
                 f"the sweep has {len(self._sweep)} samples and a record only {info.n_samples}; check the "
                 "sweep's length and sample rate, or give no sweep if the records are already correlated"
             )
+
+    @property
+    def swept(self) -> bool:
+        return self._sweep is not None or self._pilot is not None
 
     def sweep(self, shot: Shot) -> Array | None:
         """The emitted signal at `dt_s`, or None for an impulsive source."""

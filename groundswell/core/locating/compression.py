@@ -1,0 +1,133 @@
+"""Pulse compression: correlating with the sweep turns each arrival into a short, symmetric pulse."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from groundswell.core.errors import SettingsError
+from groundswell.core.locating.channels import BLOCK
+from groundswell.core.locating.interpolation import REACH, read_at
+from groundswell.core.traces import Array
+
+NOISE_POINTS = 96  # on each side of an arrival
+_RAYLEIGH_QUARTILE = 0.7585
+_LEAST_SUSTAINED_BLOCKS = 4
+
+
+@dataclass(frozen=True, slots=True)
+class Record:
+    """Traces whose first sample lies `start_s` after the trigger. Only the first `length` samples count."""
+
+    traces: Array
+    start_s: float
+    dt_s: float
+    length: int
+
+    def places(self, time_s: Array) -> Array:
+        return (time_s - self.start_s) / self.dt_s
+
+
+@dataclass(frozen=True, slots=True)
+class Compressed:
+    """`envelope` is in units of each trace's `noise`. At a high SNR, that noise is the pulse's side lobes."""
+
+    record: Record
+    envelope: Record
+    noise: Array
+
+
+class Compressor:
+    """The matched filter of one sweep, for records of one length. An arrival of size 1 peaks at 1."""
+
+    def __init__(self, sweep: Array, dt_s: float, n_samples: int) -> None:
+        sweep = sweep / np.abs(sweep).max()
+        energy = np.cumsum(sweep**2)
+        length = int(np.searchsorted(energy, (1 - 1e-9) * energy[-1])) + 1
+        if length > n_samples:
+            raise SettingsError(
+                f"the sweep has {length} samples and a trace only {n_samples}; give the sweep at the "
+                "gather's sample rate"
+            )
+        sweep, self.dt_s = sweep[:length], dt_s
+        heard = int(np.searchsorted(energy, energy[-1] / 2))
+        self._lead = max(length // 8, 2 * REACH)
+        self._length = self._lead + n_samples - heard
+        self._whole = self._lead + max(n_samples - length, (n_samples - heard) // 4) + 1
+        self.width = fft.next_fast_len(n_samples + max(length - heard, self._lead), real=True)
+        blocks = int(0.75 * energy[-1] ** 2 / np.sum(sweep**4) / BLOCK)
+        self.sustained_blocks = blocks if blocks >= _LEAST_SUSTAINED_BLOCKS else 0
+
+        frequency, spectrum = fft.rfftfreq(self.width), fft.rfft(sweep, self.width)
+        low, high = _quantiles(frequency, np.abs(spectrum) ** 2, (0.005, 0.995))
+        self._pass = low, high
+        passed = self._passband(frequency)
+        power = np.abs(spectrum) ** 2 * passed
+        if power.sum() < 0.2 * np.sum(np.abs(spectrum) ** 2):
+            raise SettingsError(
+                "the sweep lies at zero frequency or at Nyquist's; give the signal that is emitted"
+            )
+        delay = np.exp(-2j * np.pi * frequency * self._lead)
+        self._filter = (spectrum.conj() * passed * delay / fft.irfft(power, self.width)[0]).astype(
+            np.complex64
+        )
+        mean = np.average(frequency, weights=power)
+        spread = np.sqrt(np.average((frequency - mean) ** 2, weights=power))
+        self.pulse_s = float(min(1 / (np.sqrt(12) * spread + 1e-12), n_samples / 8) * dt_s)
+        self.curvature = float((2 * np.pi / dt_s) ** 2 * (mean**2 + spread**2))
+        self._band = slice(int(0.8 * low * self.width), int(min(1.1 * high, 0.5) * self.width) + 2)
+        self._coarse = fft.next_fast_len(max(int(2.2 * (self._band.stop - self._band.start)), 64))
+        self.noise_stride = max(1, round(0.7 * self.pulse_s / dt_s))
+        self._shape_pulse(sweep)
+        outline = np.abs(fft.ifft(power[self._band], self._coarse))[: self._coarse // 2]
+        self.side_lobes = (np.maximum.accumulate(outline[::-1])[::-1] / outline[0]).astype(np.float32)
+
+    def _passband(self, frequency: Array) -> Array:
+        """Shuts out swell below the sweep, and what interpolation cannot follow near Nyquist's frequency."""
+        edge = min(max(0.3, self._pass[1]), 0.44)
+        rise = np.clip((frequency / max(self._pass[0], 1e-9) - 0.4) / 0.4, 0, 1)
+        fall = np.clip((edge + 0.06 - frequency) / 0.06, 0, 1)
+        return np.asarray((np.sin(np.pi / 2 * rise) * np.sin(np.pi / 2 * fall)) ** 2)
+
+    def _shape_pulse(self, sweep: Array) -> None:
+        self._middle = len(sweep) + (NOISE_POINTS + 1) * self.noise_stride + 2 * REACH
+        size = fft.next_fast_len(2 * self._middle, real=True)
+        frequency = fft.rfftfreq(size)
+        power = np.abs(fft.rfft(sweep, size)) ** 2 * self._passband(frequency)
+        pulse, slope = fft.irfft([power, power * 2j * np.pi * frequency / self.dt_s], size)
+        self._pulse, self._slope = (
+            np.roll(part / pulse[0], self._middle)[None].astype(np.float32) for part in (pulse, slope)
+        )
+
+    def pulse(self, lag_s: Array, steps: Array | None = None) -> tuple[Array, Array]:
+        """The compressed pulse and its slope a sample, as `read_at` gives them."""
+        return read_at(self._pulse, self._middle + lag_s / self.dt_s, steps)
+
+    def bend(self, lag_s: Array) -> Array:
+        """Minus the pulse's second derivative in time. At no lag it is `curvature`."""
+        return -read_at(self._slope, self._middle + lag_s / self.dt_s)[1] / self.dt_s
+
+    def compress(self, traces: Array, delay_s: float) -> Compressed:
+        """`traces` is float32, padded with zeros to `width`, and begins `delay_s` after the trigger."""
+        spectra = fft.rfft(traces)
+        spectra *= self._filter
+        start_s, coarse_s = delay_s - self._lead * self.dt_s, self.dt_s * self.width / self._coarse
+        lead, whole, length = (
+            int(n * self._coarse / self.width) for n in (self._lead, self._whole, self._length)
+        )
+        envelope = np.abs(fft.ifft(spectra[:, self._band], self._coarse)[:, : max(length, 4)])
+        quiet = envelope[:, lead : whole + 1 : 1 + (whole - lead) // 300]
+        rank = quiet.shape[1] // 4
+        noise = np.partition(quiet, rank)[:, rank] / np.float32(_RAYLEIGH_QUARTILE)
+        noise = np.maximum(noise, np.float32(1e-6) * envelope.max(1) + np.float32(1e-20))
+        envelope /= noise[:, None]
+        return Compressed(
+            Record(fft.irfft(spectra, self.width, overwrite_x=True), start_s, self.dt_s, self._length),
+            Record(envelope, start_s, coarse_s, envelope.shape[1]),
+            noise * np.float64(2 * self._coarse / self.width),
+        )
+
+
+def _quantiles(frequency: Array, power: Array, shares: tuple[float, float]) -> Array:
+    total = np.cumsum(power)
+    return frequency[np.searchsorted(total, np.multiply(shares, total[-1]))]

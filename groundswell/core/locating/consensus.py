@@ -1,0 +1,147 @@
+"""Finds wavefronts among picked arrivals, with no starting point, by random sample consensus.
+
+Squaring `t - delay = |source - receiver| / speed` makes it linear in a few new unknowns, so a handful of
+picks gives a source outright.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from groundswell.core.locating.fitting import LEAST_RADIUS_M, Problem, at_radius
+from groundswell.core.locating.geometry import unknowns
+from groundswell.core.traces import Array
+
+LEAST_CHANNELS = 6
+_MOST_EVENTS = 4
+_MOST_PICKS = 400
+_DRAWS = 48
+_SIDE_SD_M = 300.0
+_MOST_DELAY_S = 0.25
+_SPEED_SDS = 3.5
+
+
+@dataclass(frozen=True, slots=True)
+class Picks:
+    """Arrivals, perhaps several a channel, each good to about `tolerance_s`."""
+
+    channel: Array
+    time_s: Array
+    tolerance_s: float
+
+    def only(self, wanted: Array) -> "Picks":
+        return Picks(self.channel[wanted], self.time_s[wanted], self.tolerance_s)
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    """A wavefront, and the channels whose picks lie on it. If `delayed`, it needs a trigger delay."""
+
+    guess: Array
+    channels: Array
+    delayed: bool = False
+
+
+def plausible_speed(problem: Problem, speed_m_s: Array | float) -> Array:
+    reach_m_s = max(_SPEED_SDS * problem.speed_sd_m_s, 0.02 * problem.speed_m_s)
+    return np.asarray(np.abs(speed_m_s - problem.speed_m_s) < reach_m_s)
+
+
+def find_events(problem: Problem, picks: Picks, delay_s: float | None) -> list[Event]:
+    """The wavefront with most picks, then the same among the picks before it, and so on. Earliest first."""
+    rng, events = np.random.default_rng(0), list[Event]()
+    picks = Picks(picks.channel, picks.time_s - (delay_s or 0), picks.tolerance_s)
+    while len(picks.time_s) >= LEAST_CHANNELS and len(events) < _MOST_EVENTS:
+        found = _best(problem, picks, False, rng)
+        count = 0 if found is None else len(found[0].channels)
+        if delay_s is None and count < len(picks.time_s) - 2:
+            late = _best(problem, picks, True, rng)
+            if late is not None and len(late[0].channels) >= max(count + 3, 2 * LEAST_CHANNELS):
+                events.append(late[0])
+                found = found or late
+        if found is None:
+            break
+        if not found[0].delayed:
+            events.append(found[0])
+        picks = picks.only(picks.time_s < found[1] - 2 * picks.tolerance_s)
+    for event in events:
+        event.guess[4] += delay_s or 0
+    return events[::-1]
+
+
+def _best(
+    problem: Problem, picks: Picks, delayed: bool, rng: np.random.Generator
+) -> tuple[Event, Array] | None:
+    """The best wavefront, and its time at each pick's channel."""
+    spread, speed = problem.spread, problem.speed_m_s
+    local_m, path_m, tolerance_m = (
+        spread.local_m[picks.channel],
+        speed * picks.time_s,
+        speed * picks.tolerance_s,
+    )
+    # path^2 = a |r|^2 - 2 a s.r + (a |s|^2 - b^2) + 2 b path, with a the squared speed ratio and b the delay
+    design = np.column_stack([np.sum(local_m**2, 1), -2 * local_m, np.ones(len(path_m)), 2 * path_m])
+    scale = 2 / (4 * np.abs(path_m) + 4 * tolerance_m) * 4 / tolerance_m
+    rows, targets = design * scale[:, None], (path_m**2 - design[:, 0]) * scale
+    sds = np.array(
+        [2 * problem.speed_sd_m_s / speed, 1e5, _SIDE_SD_M, _SIDE_SD_M, 1e10, 1e3 if delayed else 1e-6]
+    )
+    if problem.beneath:
+        sds[2] = 1e-6
+
+    def solve(normal: Array, right: Array) -> Array:
+        normal = normal + np.diag(sds**-2)
+        size = 1 / np.sqrt(np.einsum("...ii->...i", normal))
+        scaled = normal * size[..., None] * size[..., None, :] + 1e-13 * np.eye(6)
+        return np.asarray(
+            np.linalg.solve(scaled, (right * size)[..., None])[..., 0] * size + (1, 0, 0, 0, 0, 0)
+        )
+
+    def paths_m(terms: Array, which: Array | slice) -> Array:
+        lag_m = terms[..., 5:]
+        return np.asarray(lag_m + np.sqrt(np.maximum(terms[..., :5] @ design[which, :5].T + lag_m**2, 0)))
+
+    def speeds(terms: Array) -> Array:
+        return np.asarray(speed / np.sqrt(np.maximum(terms[..., 0], 1e-6)))
+
+    judges = rng.permutation(len(path_m))[:_MOST_PICKS]
+    size = 3 + delayed + int(np.sum(spread.extent_m[1:] > 3))
+    best, best_score = None, 0.0
+    for _ in range(6):
+        drawn = judges[rng.integers(len(judges), size=(_DRAWS, size))]
+        across = rows[drawn].transpose(0, 2, 1)
+        terms = solve(across @ rows[drawn], (across @ targets[drawn][..., None])[..., 0])
+        scores = np.maximum(1 - ((paths_m(terms, judges) - path_m[judges]) / tolerance_m) ** 2, 0).sum(1)
+        scores *= plausible_speed(problem, speeds(terms)) & (np.abs(terms[:, 5]) < speed * _MOST_DELAY_S)
+        if scores.max() > best_score:
+            best, best_score = terms[scores.argmax()], scores.max()
+        if best_score > 0.6 * len(judges):
+            break
+    if best is None:
+        return None
+    for _ in range(3):
+        weight = np.maximum(1 - ((paths_m(best, slice(None)) - path_m) / tolerance_m) ** 2, 0)
+        best = solve(rows.T @ (rows * weight[:, None]), rows.T @ (targets * weight))
+    fitted_m = paths_m(best, slice(None))
+    channels = np.unique(picks.channel[np.abs(fitted_m - path_m) < tolerance_m])
+    if len(channels) < LEAST_CHANNELS or not plausible_speed(problem, speeds(best)):
+        return None
+    guess = unknowns(np.zeros(3), float(speeds(best)), best[5] / speed * delayed)
+    return Event(
+        _placed(problem, guess, best[1:4] / best[0], (best[4] + best[5] ** 2) / best[0]), channels, delayed
+    ), fitted_m / speed
+
+
+def _placed(problem: Problem, guess: Array, local_m: Array, distance_m2: float) -> Array:
+    """The distance from the spread's centre is well known, but not always how it splits across and down."""
+    spread, (along_m, across_m, down_m) = problem.spread, local_m
+    rest_m2 = max(distance_m2 - along_m**2, LEAST_RADIUS_M**2)
+    if spread.narrow:
+        across_m = np.clip(across_m, -0.95 * np.sqrt(rest_m2), 0.95 * np.sqrt(rest_m2))
+    depth_m = np.sqrt(max(rest_m2 - across_m**2, LEAST_RADIUS_M**2))
+    side = spread.likely_side(depth_m, problem.hint_m)
+    upward = down_m < 0 if spread.extent_m[2] > 3 else side @ spread.axes[2] < 0
+    guess[:3] = spread.centre_m + np.array([along_m, across_m, -depth_m if upward else depth_m]) @ spread.axes
+    if problem.beneath or spread.extent_m[1:].max() < 0.1:
+        return at_radius(spread, guess, np.sqrt(rest_m2), side)
+    return guess

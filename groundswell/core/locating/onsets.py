@@ -1,0 +1,105 @@
+"""Where an impulsive arrival begins: on each trace roughly, and on a stack of them exactly."""
+
+import numpy as np
+from scipy import fft
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
+
+from groundswell.core.jit import kernel
+from groundswell.core.locating.compression import Record
+from groundswell.core.locating.consensus import Picks
+from groundswell.core.locating.interpolation import REACH
+from groundswell.core.traces import Array
+
+_SWELL_HZ = 2.0
+_LEAST_JUMP = 7.0  # in energy
+_PICKS_A_CHANNEL = 3
+_SPECTRUM_CHANNELS = 64
+
+
+def prepare(traces: Array, dt_s: float, delay_s: float) -> tuple[Record, Record, float]:
+    """The traces without swell, the same without hiss too, and their dominant period in seconds."""
+    _cut_swell(traces, float(np.exp(-2 * np.pi * min(_SWELL_HZ * dt_s, 0.01))))
+    n_samples = traces.shape[1]
+    size = fft.next_fast_len(n_samples, real=True)
+    some = traces[:: -(-len(traces) // _SPECTRUM_CHANNELS)]
+    frequency, power = fft.rfftfreq(size), np.mean(np.abs(fft.rfft(some, size)) ** 2, 0, np.float64)
+    power = uniform_filter1d(power, 1 + len(power) // 100)
+    signal = np.maximum(power - 1.3 * np.median(power), 0) * (frequency * n_samples > 4)
+    # Each octave counts by its amplitude, so that strong low noise does not set the period.
+    total = np.cumsum(np.sqrt(signal) + 1e-30)
+    period = float(
+        np.clip(1 / max(frequency[np.searchsorted(total, total[-1] / 2)], 1e-9), 4, max(4, n_samples / 10))
+    )
+    lead = REACH + int(3 * period)
+    padded = np.zeros((len(traces), fft.next_fast_len(n_samples + 2 * lead, real=True)), np.float32)
+    padded[:, lead : lead + n_samples] = traces
+    response = 1 / (1 + (fft.rfftfreq(padded.shape[1]) * period / 2.5) ** 4)
+    smooth = fft.irfft(fft.rfft(padded) * response.astype(np.float32), padded.shape[1])
+    start_s, length = delay_s - lead * dt_s, lead + n_samples
+    return Record(padded, start_s, dt_s, length), Record(smooth, start_s, dt_s, length), period * dt_s
+
+
+def first_breaks(record: Record, period_s: float, delay_s: float) -> Picks:
+    """Each channel's first few jumps in energy."""
+    period, first = max(4, round(period_s / record.dt_s)), round((delay_s - record.start_s) / record.dt_s)
+    jumps = np.zeros((len(record.traces), record.length), np.float32)
+    _jumps(record.traces, first, period, jumps)
+    peaks = (jumps > _LEAST_JUMP) & (jumps == maximum_filter1d(jumps, 2 * period + 1))
+    channel, place = np.nonzero(peaks)
+    early = np.arange(len(channel)) - np.searchsorted(channel, channel) < _PICKS_A_CHANNEL
+    return Picks(
+        channel[early], record.start_s + place[early] * record.dt_s, max(period_s / 4, 1.5 * record.dt_s)
+    )
+
+
+def onset(beam: Array, noise: float) -> tuple[float, float] | None:
+    """Where the first lobe of a finely sampled pulse begins, and how well that is known, in its samples."""
+    size = np.abs(beam)
+    loud = np.flatnonzero(size > max(0.2 * size.max(), 5 * noise))
+    if not len(loud):
+        return None
+    rising = beam * np.sign(beam[loud[0]])
+    top = loud[0] + int(np.argmax(np.diff(rising[loud[0] :], append=-np.inf) < 0))
+    low = min(max(0.1, 2 * noise / rising[top]), 0.4)
+    crossings = []
+    for share in (low, low + 0.2):
+        below = np.flatnonzero(rising[:top] < share * rising[top])
+        if not len(below):
+            return None
+        k = below[-1]
+        crossings.append(k + (share * rising[top] - rising[k]) / (rising[k + 1] - rising[k]))
+    # The lobe's foot is lost in noise, so its flank is continued down to zero.
+    foot = (crossings[1] - crossings[0]) * low / 0.2
+    return float(crossings[0] - foot), float(max(foot, 0.1 * (top - crossings[0])))
+
+
+@kernel(nogil=True)
+def _cut_swell(traces: Array, pole: float) -> None:
+    """Two causal high-pass poles, so that nothing comes before its onset."""
+    for trace in traces:
+        before, once, twice = float(trace[0]), 0.0, 0.0
+        for k in range(len(trace)):
+            step = pole * (once + trace[k] - before) - once
+            before, once, twice = float(trace[k]), once + step, pole * (twice + step)
+            trace[k] = twice
+
+
+@kernel(nogil=True)
+def _jumps(traces: Array, first: int, period: int, jumps: Array) -> None:
+    """The power in the period after each sample, over that in the three periods before it."""
+    length = jumps.shape[1]
+    energy = np.zeros(length + 1)
+    for channel in range(len(traces)):
+        for k in range(length):
+            energy[k + 1] = energy[k] + float(traces[channel, k]) ** 2
+        quiet, loud = np.inf, 0.0
+        for k in range(first, length - period, period):
+            loud = max(loud, (energy[k + period] - energy[k]) / period)
+            if k + 8 * period <= length:
+                quiet = min(quiet, (energy[k + 8 * period] - energy[k]) / (8 * period))
+        quiet = (quiet if quiet < np.inf else 0.0) + 1e-7 * loud + 1e-30
+        for k in range(first, length - period):
+            back = max(first, k - 3 * period)
+            before = (energy[k] - energy[back] + 2 * quiet * (3 * period - k + back)) / (3 * period)
+            after = (energy[k + period] - energy[k]) / period
+            jumps[channel, k] = after / (before + quiet + 1e-3 * after)

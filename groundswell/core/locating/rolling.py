@@ -1,0 +1,112 @@
+"""Carries position, velocity and sound speed from shot to shot, in a bank of Kalman filters.
+
+The filters differ in how much they let the source swerve. Those that predict well get the weight, so nothing
+needs tuning. The state is x, y, z, sound speed, and the velocity through the frame of the receivers.
+"""
+
+import numpy as np
+
+from groundswell.core.locating.fix import Estimate, Filtered, no_track
+from groundswell.core.traces import Array
+
+MOST_COASTED_SHOTS = 5
+_SWERVES_M = np.array([0.02, 0.1, 0.5, 2.5])  # over one shot interval
+_SPEED_DRIFTS_M_S = np.array([0.05, 0.1, 0.3, 1.0])
+_FIRST_STEP_M = 30.0
+_JUMP_CHI2 = 40.0
+_MEMORY = 0.9
+
+
+class Track:
+    def __init__(self) -> None:
+        self._means: Array | None = None
+        self._covariances = np.zeros((len(_SWERVES_M), 7, 7))
+        self._log_weights = np.zeros(len(_SWERVES_M))
+        self._interval_s = self._coasted = 0.0
+        self._tow_m_s = np.zeros(3)
+        self._assumed = np.zeros((4, 4))
+        self._unresolved: tuple[str, ...] = ()
+        self._note = ""
+        self._young = True
+
+    def advance(self, elapsed_s: float, towed_m: Array) -> None:
+        """Predict the next shot. The receivers have moved by `towed_m`, and the source with them."""
+        if self._means is None:
+            return
+        if self._young:
+            self._interval_s, self._young = elapsed_s, False
+            self._covariances[:, 4:, 4:] = np.eye(3) * (_FIRST_STEP_M / elapsed_s) ** 2
+        self._interval_s += 0.2 * (min(elapsed_s, 2 * self._interval_s) - self._interval_s)
+        motion, noise, shots = np.eye(7), np.zeros((7, 7)), elapsed_s / self._interval_s
+        motion[:3, 4:] = elapsed_s * np.eye(3)
+        rate = 1 / self._interval_s
+        kicks = [[shots**3 / 3 + shots / 4, shots**2 / 2 * rate], [shots**2 / 2 * rate, shots * rate**2]]
+        noise[np.ix_(*[[0, 1, 2, 4, 5, 6]] * 2)] = np.kron(kicks, np.eye(3))
+        self._means = self._means @ motion.T
+        self._means[:, :3] += towed_m
+        self._tow_m_s = towed_m / elapsed_s
+        self._covariances = motion @ self._covariances @ motion.T + _SWERVES_M[:, None, None] ** 2 * noise
+        self._covariances[:, 3, 3] += _SPEED_DRIFTS_M_S**2 * shots
+
+    def prediction(self) -> tuple[Array, Array] | None:
+        """Position and speed, with the covariance of the least sure filter."""
+        return None if self._means is None else (self._blend()[0][:4], self._covariances[-1, :4, :4])
+
+    def coast(self) -> None:
+        self._coasted += 1
+        if self._coasted > MOST_COASTED_SHOTS:
+            self._means = None
+
+    def correct(self, fix: Estimate, across: Array) -> None:
+        """`across` is the cross-line direction."""
+        measured, self._note = np.append(fix.position_m, fix.speed_m_s), ""
+        # An assumption repeats from shot to shot, so averaging must not shrink its variance.
+        directions = np.array(
+            [np.append(across if name == "cross-line" else (0, 0, 1), 0) for name in fix.unresolved]
+        )
+        onto = np.linalg.pinv(directions) @ directions if len(directions) else np.zeros((4, 4))
+        self._assumed = onto @ fix.covariance @ onto
+        rest = np.eye(4) - onto
+        noise = rest @ fix.covariance @ rest + 1e-4 * self._assumed + 1e-14 * np.eye(4)
+        self._coasted, changed, self._unresolved = 0, fix.unresolved != self._unresolved, fix.unresolved
+        if self._means is not None and not changed:
+            surprise, spread = measured - self._means[:, :4], self._covariances[:, :4, :4] + noise
+            inverse = np.linalg.inv(spread)
+            chi2 = np.einsum("fi,fij,fj->f", surprise, inverse, surprise)
+            if chi2.min() < _JUMP_CHI2:
+                gain = self._covariances[:, :, :4] @ inverse
+                self._means += (gain @ surprise[..., None])[..., 0]
+                kept = np.eye(7) - gain @ np.eye(4, 7)
+                self._covariances = kept @ self._covariances @ kept.mT + gain @ noise @ gain.mT
+                self._log_weights = _MEMORY * self._log_weights - (chi2 + np.linalg.slogdet(spread)[1]) / 2
+                self._log_weights = np.maximum(self._log_weights - self._log_weights.max(), -30)
+                return
+            self._note = "re-acquired after a jump"
+        self._means = np.tile(np.append(measured, np.zeros(3)), (len(_SWERVES_M), 1))
+        self._covariances[:], self._log_weights[:], self._young = 0, 0, True
+        self._covariances[:, :4, :4] = noise
+
+    def estimate(self) -> Filtered:
+        if self._means is None:
+            return no_track("no recent fix")
+        mean, covariance = self._blend()
+        velocity_m_s = np.full(3, np.nan) if self._young else mean[4:] + self._tow_m_s
+        reason = f"coasting since {self._coasted:.0f} shots" if self._coasted else self._note
+        covariance = covariance[:4, :4] + self._assumed
+        return Filtered(
+            mean[:3],
+            float(mean[3]),
+            covariance,
+            True,
+            reason,
+            self._unresolved,
+            velocity_m_s,
+            self._coasted > 0,
+        )
+
+    def _blend(self) -> tuple[Array, Array]:
+        assert self._means is not None
+        weights = np.exp(self._log_weights) / np.exp(self._log_weights).sum()
+        mean = weights @ self._means
+        apart = self._means - mean
+        return mean, np.tensordot(weights, self._covariances, 1) + apart.T @ (apart * weights[:, None])
