@@ -6,22 +6,47 @@ from groundswell.cli import options
 
 
 @click.command()
-@options.file
+@click.argument("file")
 @click.option(
     "--to", "endpoint", metavar="ENDPOINT", required=True, help="The processor, such as tcp://127.0.0.1:5555."
 )
 @options.rate
+@click.option("--follow", is_flag=True, help="Keep sending as the file grows or the folder fills.")
+@click.option(
+    "--idle",
+    "idle_s",
+    type=click.FloatRange(0, min_open=True),
+    metavar="SECONDS",
+    help="Stop following once nothing new has come for this long.",
+)
+@options.setting(
+    "--gps", "gps.address", "ADDRESS", "NMEA from a serial port, tcp://HOST:PORT or udp://HOST:PORT."
+)
 @options.guarding
 @options.reading
 @options.config
-def send(file: Path, endpoint: str, rate_hz: float | None) -> None:
-    """Send a file to a processor. Exits 0 once all is acknowledged."""
+def send(file: str, endpoint: str, rate_hz: float | None, follow: bool, idle_s: float | None) -> None:
+    """Send a file, a folder or an instrument to a processor. Exits 0 once all is acknowledged.
+
+    FILE may be an instrument's address, tcp://HOST:PORT or udp://HOST:PORT, with the layout of its frames in
+    the settings. A line that is followed ends with Ctrl-C, SIGTERM or --idle.
+    """
     import threading
 
-    from groundswell.cli.console import say
+    from groundswell.cli.console import say, warn
     from groundswell.cli.files import open_with_settings
-    from groundswell.cli.sending import send_source
+    from groundswell.cli.instruments import is_live, send_instrument
+    from groundswell.cli.sending import line_id_of, send_source
 
-    source, settings = open_with_settings(file)
-    send_source(source, endpoint, rate_hz, threading.Event(), settings.link)
+    if is_live(file, follow):
+        send_instrument(file, endpoint, options.chosen_settings(), rate_hz, follow=follow, idle_s=idle_s)
+        return
+    if idle_s is not None:
+        raise click.UsageError("--idle ends a line that is being followed; add --follow")
+    source, settings = open_with_settings(Path(file))
+    if settings.gps.address:
+        warn(["a live GPS cannot place the traces of a stored file, so it is not used"])
+    said = len(source.warnings)
+    send_source(source, endpoint, rate_hz, threading.Event(), settings.link, line_id_of(source))
+    warn(source.warnings[said:])
     say(f"{source.info.name}: all {source.count()} traces acknowledged")
