@@ -43,7 +43,7 @@ def peaks(values: Array, step: int) -> Array:
         return values
     runs = np.pad(values, ((0, 0), (0, -values.shape[1] % step)), "edge").reshape(len(values), -1, step)
     high, low = runs.max(2), runs.min(2)
-    return np.where(high.astype(np.float64) + low >= 0, high, low)
+    return np.asarray(np.where(high.astype(np.float64) + low >= 0, high, low))
 
 
 def quantised(name: str, values: Array) -> dict[str, Array]:

@@ -68,7 +68,7 @@ def _rms_by_group(rms: Array) -> Array:
     groups = np.pad(known, (0, -len(rms) % step), "edge").reshape(-1, step)
     levels = np.log(np.maximum(groups, 1e-30))
     oddest = np.abs(levels - np.median(levels, axis=1, keepdims=True)).argmax(1)
-    return groups[np.arange(len(groups)), oddest].astype("<f4")
+    return np.asarray(groups[np.arange(len(groups)), oddest], "<f4")
 
 
 def _pack_gather(shot: ShotFix, _: int) -> bytes:

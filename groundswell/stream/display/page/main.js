@@ -94,7 +94,7 @@ function refreshStatus() {
   session.everConnected ||= session.connected || performance.now() > 2 * SILENCE_MS;
   session.line = status?.lines.find((line) => line.id === shown?.line) ?? null;
   showStatus(session, acknowledge);
-  session.view?.refresh();
+  session.view?.refresh(session.line);
 }
 
 function animate(nowMs) {

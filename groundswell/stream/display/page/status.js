@@ -97,6 +97,7 @@ export function showStatus(session, acknowledge) {
   if (document.title !== title) document.title = title;
   if (!session.status) return;
   showHealth(session);
+  for (const id of ["mark", "tune", "ask-speed"]) byId(id).disabled = !session.connected || session.line?.state !== "open";
   const { lines, endpoint } = session.status;
   const named = (line) => (lines.filter((other) => other.name === line.name).length > 1 ? line.folder : line.name);
   setOptions(byId("line"), lines.map((line) => [line.id, named(line)]), session.line?.id ?? "");

@@ -39,15 +39,15 @@ function runsOf(picks, visible, x, y, measure) {
   return runs;
 }
 
-/** A pick that a refined one will replace is thin. A bridged one is dashed. */
-export function drawCurve(plot, picks, visible, { x, y, measure, colour, edge, hasRefined }) {
+/** A pick that a refined one will replace is thin. A bridged one is dashed. A `bare` line hides little beneath it. */
+export function drawCurve(plot, picks, visible, { x, y, measure, colour, edge, hasRefined, bare }) {
   for (const { style, points } of runsOf(picks, visible, x, y, measure)) {
     if (points.length === 1) points.push([points[0][0] + 2, points[0][1], points[0][2]]);
-    const width = hasRefined && !(style & FLAGS.refined) ? 1 : 2;
+    const width = bare || (hasRefined && !(style & FLAGS.refined)) ? 1 : 2;
     const dashes = style & FLAGS.bridged ? [4, 4] : [];
     const side = (sign) => points.map(([px, py, reach]) => [px, py + sign * reach]);
-    if (points.some(([, , reach]) => reach > 1)) plot.area([...side(-1), ...side(1).reverse()], colour, 0.3);
-    if (edge) plot.line(points, edge, width + 2, dashes);
+    if (!bare && points.some(([, , reach]) => reach > 1)) plot.area([...side(-1), ...side(1).reverse()], colour, 0.3);
+    if (edge && !bare) plot.line(points, edge, width + 2, dashes);
     plot.line(points, colour, width, dashes);
   }
 }

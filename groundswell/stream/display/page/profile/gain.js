@@ -4,9 +4,9 @@ import { quantile } from "../format.js";
 
 const LEARNING_TRACES = 48;
 const DRIFT_SHARE = 1 / 8;
-const FULL_SCALE_LEVELS = 4.5;
+const FULL_SCALE_LEVELS = 5.5;
 // Below 1, a strong echo still looks stronger than a weak one.
-const EQUALISING = 0.8;
+const EQUALISING = 0.7;
 
 /** The mean over `reach` rows to each side. `sums` is scratch, one longer than `values`. */
 function smooth(values, reach, sums, out) {

@@ -50,8 +50,9 @@ function drawMarks(plot, scene, x) {
   for (const { trace, text } of marks) {
     if (trace < viewport.left - 1 || trace > viewport.right + 1) continue;
     const px = Math.round(x(trace));
-    plot.fill(PICK_EDGE, px - 1, plot.box.top, 3, plot.box.height);
-    plot.fill("#ffffff", px, plot.box.top, 1, plot.box.height);
+    const height = text === undefined ? 16 : plot.box.height; // an instrument may mark every metre
+    plot.fill(PICK_EDGE, px - 1, plot.box.top, 3, height + 1);
+    plot.fill("#ffffff", px, plot.box.top, 1, height);
     if (text === undefined) continue;
     const label = text.length > 24 ? `${text.slice(0, 23)}…` : text || "Mark";
     plot.tag(label, px - 1, plot.box.top + 14, { colour: "#10161d", plate: "#ffffff" });
@@ -114,7 +115,7 @@ export function drawRadargram(plot, waterfall, scene) {
     if (window) drawWindow(plot, window, y);
     store.layers.forEach((picks, layer) => {
       const colour = ofLayer(PICK_COLOURS, layer);
-      const style = { x, y, measure: IN_SAMPLES, colour, edge: PICK_EDGE, hasRefined: store.hasRefined };
+      const style = { x, y, measure: IN_SAMPLES, colour, edge: PICK_EDGE, hasRefined: store.hasRefined, bare: look.posterior };
       drawCurve(plot, picks, visible[layer], style);
     });
     drawFaults(plot, scene, x);

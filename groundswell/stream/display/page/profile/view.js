@@ -95,7 +95,6 @@ export class ProfileView {
   chooseLayer(layer) {
     if (layer < this.store.layers.length) this.layer = layer;
     this.changed();
-    this.refresh();
   }
 
   changed() {
@@ -123,7 +122,8 @@ export class ProfileView {
   }
 
   /** Figures change a few times a second: any faster and they cannot be read. */
-  refresh() {
+  refresh(line) {
+    this.viewport.showsAll = line?.state === "complete";
     const scene = this.scene();
     showControls(this, scene);
     showReadout(scene, (layer) => this.chooseLayer(layer));

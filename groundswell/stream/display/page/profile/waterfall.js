@@ -51,7 +51,7 @@ export class Waterfall {
     this.#prepare(
       store.rows,
       2 ** Math.max(0, Math.ceil(Math.log2((to - from) / mostColumns))),
-      Math.max(1, Math.round(visibleRows / (box.height * devicePixelRatio))),
+      Math.max(1, Math.floor(visibleRows / (box.height * devicePixelRatio))),
     );
     const traces = this.#tracesAColumn;
     const [top, bottom] = [y(-0.5), y(this.#image.height * this.#rowsAPixel * store.rowStep - 0.5)];
