@@ -8,8 +8,11 @@ from groundswell.drivers.formats.dt1 import Dt1File
 from groundswell.drivers.formats.dzt import DztFile
 from groundswell.drivers.formats.mala import IprbFile, MalaFile
 from groundswell.drivers.formats.npy import NpyFile
+from groundswell.drivers.formats.segd import SegdFile
+from groundswell.drivers.formats.segd_layout import first_record
 from groundswell.drivers.formats.segy import SegyFile
 from groundswell.drivers.formats.segy_layout import find_layout
+from groundswell.drivers.formats.segy_shots import SegyShots
 
 READERS: dict[str, type[RecordFile]] = {
     ".dzt": DztFile,
@@ -22,6 +25,9 @@ READERS: dict[str, type[RecordFile]] = {
     ".segy": SegyFile,
     ".seg": SegyFile,
     ".su": SegyFile,
+    ".segd": SegdFile,
+    ".sgd": SegdFile,
+    ".fcnt": SegdFile,
 }
 _DATA_OF_SIDECAR = {
     ".dzg": (".dzt",),
@@ -57,6 +63,11 @@ def open_file(path: Path, settings: InputSettings | None = None, *, growing: boo
         if head.startswith(signature):
             raise FileError(f"{path} is a {archive} archive; unpack it and give the data file inside")
     reader = NpyFile if head.startswith(b"\x93NUMPY") else READERS.get(path.suffix.lower())
-    if reader is None and find_layout(path) is None:
+    if reader is None:
+        reader = SegyFile if find_layout(path) else SegdFile if first_record(path) is not None else None
+    if reader is None:
         raise FileError(f"{path} is not in a supported format; Groundswell reads {', '.join(READERS)}")
-    return (reader or SegyFile)(path, settings or InputSettings(), growing=growing)
+    settings = settings or InputSettings()
+    if reader is SegyFile and settings.kind == "shots":
+        reader = SegyShots
+    return reader(path, settings, growing=growing)
