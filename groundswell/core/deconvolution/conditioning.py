@@ -40,6 +40,14 @@ def is_dead(traces: Array) -> Array:
     return dead
 
 
+def looks_rectified(traces: Array) -> bool:
+    """Envelopes, as many echo sounders store, have no negative lobes and so no pulse to find."""
+    values = traces[np.isfinite(traces)]
+    return bool(
+        len(values) and values.min() >= 0 and np.median(values) - values.min() < 0.15 * np.ptp(values)
+    )
+
+
 def centred(traces: Array) -> tuple[Array, Array]:
     """Each trace less its median, with zero where it is missing; and that mask."""
     missing = ~np.isfinite(traces) | is_dead(traces)[:, None]
@@ -72,7 +80,7 @@ def condition(traces: Array, period: float) -> Conditioned:
 
 
 def period_trend(data: Conditioned, period: float) -> tuple[float, float, float]:
-    """From the echoes' instantaneous frequency: their typical period, its sample, and its log growth a trace length."""
+    """By instantaneous frequency: the echoes' typical period, its sample, and its log growth over a trace."""
     n_samples = data.values.shape[1]
     analytic = hilbert(gaussian_filter1d(data.values / data.tolerance, period / 16, axis=1))
     loud = (data.level > 3 * data.noise_sd)[:, 1:]
@@ -130,7 +138,7 @@ def _robust_sd(values: Array) -> float:
 
 
 def _white_noise_sd(values: Array) -> Array:
-    """From the highest frequencies. It may change with depth, as a recorder's gain does, and between traces."""
+    """From the highest frequencies. It may change between traces, and with depth as gain does."""
     n_traces, n_samples = values.shape
     order = _DIFFERENCE_ORDER
     rough = np.diff(values, order, axis=1) / math.sqrt(math.comb(2 * order, order))

@@ -11,7 +11,7 @@ from groundswell.core.deconvolution.conditioning import LINE_TRACES, Conditioned
 from groundswell.core.deconvolution.model import BROADENING, REACH_PERIODS, STRETCH, Model
 from groundswell.core.deconvolution.reference import Footing, by_direct_wave
 from groundswell.core.deconvolution.result import LIKELY, RHAT_LIMIT, Part, Pulse
-from groundswell.core.deconvolution.sampler import Map, Sampler, part_of
+from groundswell.core.deconvolution.sampler import Advance, Map, Sampler, part_of
 from groundswell.core.deconvolution.starting import WARM, start_chains
 from groundswell.core.deconvolution.summary import Summary, reach_of, summarise
 from groundswell.core.traces import Array
@@ -35,7 +35,7 @@ class _Aligned(NamedTuple):
 
 
 class FastSampler(Sampler):
-    def survey(self, traces: Array, each: Map) -> Part:
+    def survey(self, traces: Array, each: Map, advance: Advance) -> Part:
         data, middle, growth = condition(traces, self.period), 0.0, 0.0
         if len(traces) >= LINE_TRACES:
             period, middle, growth = period_trend(data, self.period)
@@ -66,9 +66,10 @@ class FastSampler(Sampler):
         self.pulse = Pulse(
             wavelet, math.exp(self._shape[BROADENING]), self._footing.reference, family, ambiguous
         )
+        advance(len(traces))
         return self._part(data, aligned)
 
-    def group(self, traces: Array, number: int, each: Map) -> Part:
+    def group(self, traces: Array, number: int, each: Map, advance: Advance) -> Part:
         data = condition(traces, self.period)
         spread = _GROUP_PULSE_SD * float(np.linalg.norm(self._coefficients[:2]))
         model = self._model(data)._replace(
@@ -86,7 +87,9 @@ class FastSampler(Sampler):
             chain.run(iterations // 4)
             return chain.run(iterations - iterations // 4)
 
-        return self._part(data, self._align(data, model, list(each(run, range(self.settings.chains)))))
+        aligned = self._align(data, model, list(each(run, range(self.settings.chains))))
+        advance(len(traces))
+        return self._part(data, aligned)
 
     def _model(self, data: Conditioned) -> Model:
         period, margins = self.period, ((0, 0), (self._margin, self._margin))

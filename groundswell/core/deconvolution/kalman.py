@@ -2,8 +2,8 @@
 
     x[k] = A x[k - 1] + B r[k],  z[k] = C x[k] + w[k]
 
-The state holds the last p + 1 outputs of the all-pole part, and starts at rest. `arma` is (2, p + 1): the first
-row of A, which is (-a, 0), and then C, which is (1, b, 0...). A belief is (p + 2, p + 1): the state's
+The state holds the last p + 1 outputs of the all-pole part, and starts at rest. `arma` is (2, p + 1): the
+first row of A, which is (-a, 0), and then C, which is (1, b, 0...). A belief is (p + 2, p + 1): the state's
 covariance, with its mean as the last row.
 """
 

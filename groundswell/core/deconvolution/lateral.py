@@ -16,7 +16,7 @@ def smooth_laterally(part: Part, reach: int) -> Part:
     An interface may move `reach` samples a trace.
     """
     _, probability = part.images()
-    live = np.flatnonzero(~part.dead)
+    live = np.flatnonzero(~part.quality["dead"])
     if len(live) < 2 or not len(part.candidates):
         return part
     near = maximum_filter1d(probability, 2 * reach + 1, axis=1)

@@ -5,17 +5,18 @@ import warnings
 from collections import deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from groundswell.core.deconvolution.conditioning import find_period, is_dead
+from groundswell.core.deconvolution.conditioning import find_period, is_dead, looks_rectified
 from groundswell.core.deconvolution.fast import FastSampler
 from groundswell.core.deconvolution.lateral import smooth_laterally
 from groundswell.core.deconvolution.paper import PaperSampler
-from groundswell.core.deconvolution.result import Deconvolution, Part, Pulse, disagreement, joined
-from groundswell.core.deconvolution.sampler import Map
+from groundswell.core.deconvolution.result import Deconvolution, Part, Pulse, doubts, joined
+from groundswell.core.deconvolution.sampler import Advance, Map, Sampler, unheard
 from groundswell.core.deconvolution.settings import DeconvolveSettings
 from groundswell.core.deconvolution.summary import reach_of
 from groundswell.core.errors import DataWarning, GroundswellError, SettingsError
@@ -39,7 +40,7 @@ def deconvolve(samples: ArrayLike, seed: int = 0, **settings: Any) -> Deconvolut
     traces = np.atleast_2d(given)
     with Deconvolver(chosen, traces[scouted(len(traces))], len(traces)) as deconvolver:
         whole = joined(list(deconvolver.parts(traces[rows] for rows in groups(len(traces)))))
-    for message in deconvolver.doubts(whole.rhat, whole.clipped, whole.dead):
+    for message in deconvolver.doubts(whole.quality):
         warnings.warn(message, DataWarning, stacklevel=2)
     result = Deconvolution.of(deconvolver.pulse, whole)
     return result.only_trace() if given.ndim == 1 else result
@@ -47,7 +48,7 @@ def deconvolve(samples: ArrayLike, seed: int = 0, **settings: Any) -> Deconvolut
 
 def scouted(n_traces: int) -> Array:
     """The traces among which a line's pulse is learnt."""
-    return np.linspace(0, n_traces - 1, min(n_traces, _SCOUTED_TRACES)).round().astype(int)
+    return _spread(n_traces, _SCOUTED_TRACES)
 
 
 def groups(n_traces: int) -> list[slice]:
@@ -70,32 +71,35 @@ def check_length(n_samples: int, settings: DeconvolveSettings) -> None:
 
 
 class Deconvolver:
-    """One line's deconvolution, in bounded memory. Use as `with`: entering learns the pulse from `scouts`."""
+    """One line's deconvolution, in bounded memory. Use as `with`: entering learns the pulse from `scouts`.
 
-    def __init__(self, settings: DeconvolveSettings, scouts: Array, n_traces: int) -> None:
-        check_length(scouts.shape[1], settings)
-        self._settings, self._n_traces, self._whole = settings, n_traces, n_traces <= SURVEY_TRACES
-        scouts = _tamed(scouts)
-        if not self._whole and not (dead := is_dead(scouts)).all():
-            scouts = scouts[~dead]
-        period = settings.period_samples or find_period(scouts)
-        self._scouts = scouts[np.linspace(0, len(scouts) - 1, min(len(scouts), SURVEY_TRACES)).astype(int)]
-        self._sampler = (PaperSampler if settings.sampler == "paper" else FastSampler)(
-            settings, float(period)
-        )
+    `advance` hears, on any thread, how many more traces are done.
+    """
+
+    def __init__(
+        self, settings: DeconvolveSettings, scouts: Array, n_traces: int, advance: Advance = unheard
+    ) -> None:
+        self._settings, self._n_traces, self._advance = settings, n_traces, advance
+        self._all_surveyed = n_traces <= SURVEY_TRACES
+        self._scouts = scouts = _tamed(scouts)
+        self._sampler = _sampler_for(scouts, settings)
+        if not self._all_surveyed:
+            live = scouts if (dead := is_dead(scouts)).all() else scouts[~dead]
+            self._scouts = live[_spread(len(live), SURVEY_TRACES if settings.sampler == "fast" else 1)]
         self._cores = settings.cores or _usable_cores()
         self._pool = ThreadPoolExecutor(self._cores, "deconvolve")
         self._each: Map = self._pool.map if self._cores > 1 else map
 
     def __enter__(self) -> Self:
-        try:
-            self._surveyed = self._sampler.survey(self._scouts, self._each)
-        except BaseException:
-            self.__exit__()
-            raise
+        advance = self._advance if self._all_surveyed else unheard
+        with ExitStack() as on_failure:
+            on_failure.push(self)
+            self._surveyed = self._sampler.survey(self._scouts, self._each, advance)
+            on_failure.pop_all()
         return self
 
     def __exit__(self, *_: object) -> None:
+        self._sampler.cancelled = True
         self._pool.shutdown(cancel_futures=True)
 
     @property
@@ -104,29 +108,65 @@ class Deconvolver:
 
     def parts(self, blocks: Iterable[Array]) -> Iterator[Part]:
         """The result for each of the line's `groups`, in order."""
-        for part in [self._surveyed] if self._whole else self._sample(blocks):
-            yield smooth_laterally(part, reach_of(self._sampler.period)) if self._settings.lateral else part
+        for part in [self._surveyed] if self._all_surveyed else self._sample(blocks):
+            yield _finished(part, self._sampler)
 
     def _sample(self, blocks: Iterable[Array]) -> Iterator[Part]:
+        group, advance = self._sampler.group, self._advance
         if self._settings.sampler == "paper" or self._n_traces < 2 * GROUP_TRACES * self._cores:
-            for number, traces in enumerate(blocks):
-                yield self._sampler.group(_tamed(traces), number, self._each)
+            for number, traces in enumerate(blocks):  # too few groups to fill the cores, so chains share them
+                yield group(_tamed(traces), number, self._each, advance)
             return
         running: deque[Future[Part]] = deque()
         for number, traces in enumerate(blocks):
-            running.append(self._pool.submit(self._sampler.group, _tamed(traces), number, map))
+            running.append(self._pool.submit(group, _tamed(traces), number, map, advance))
             if len(running) > 2 * self._cores:
                 yield running.popleft().result()
         while running:
             yield running.popleft().result()
 
-    def doubts(self, rhat: Array, clipped: Array, dead: Array) -> list[str]:
-        messages = disagreement(rhat)
-        if dead.any():
-            messages.append(
-                f"{dead.sum()} of {len(dead)} traces are flat or not numbers, so have no reflectors"
-            )
-        return messages
+    def doubts(self, quality: Array) -> list[str]:
+        """Warnings for a person, given the whole line's `Part.quality`."""
+        return doubts(quality, self.pulse, looks_rectified(self._scouts))
+
+
+class RunningDeconvolver:
+    """For a line that is still arriving. It works on the caller's thread."""
+
+    def __init__(self, settings: DeconvolveSettings) -> None:
+        self._settings, self._groups = settings, 0
+        self._sampler: Sampler | None = None
+
+    @property
+    def pulse(self) -> Pulse | None:
+        """Learnt from the first traces that hold an echo."""
+        return self._sampler.pulse if self._sampler else None
+
+    def update(self, traces: Array) -> Part:
+        traces = _tamed(traces)
+        if self._sampler:
+            self._groups += 1
+            return _finished(self._sampler.group(traces, self._groups, map, unheard), self._sampler)
+        sampler = _sampler_for(traces, self._settings)
+        part = sampler.survey(traces, map, unheard)
+        if sampler.pulse.reference != "none":
+            self._sampler = sampler
+        return _finished(part, sampler)
+
+
+def _sampler_for(traces: Array, settings: DeconvolveSettings) -> Sampler:
+    check_length(traces.shape[1], settings)
+    kind = PaperSampler if settings.sampler == "paper" else FastSampler
+    return kind(settings, float(settings.period_samples or find_period(traces)))
+
+
+def _finished(part: Part, sampler: Sampler) -> Part:
+    return smooth_laterally(part, reach_of(sampler.period)) if sampler.settings.lateral else part
+
+
+def _spread(n_traces: int, most: int) -> Array:
+    count = min(n_traces, most)
+    return (2 * np.arange(count) + 1) * n_traces // (2 * count)
 
 
 def _numbers(samples: ArrayLike) -> Array:

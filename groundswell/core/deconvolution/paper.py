@@ -1,7 +1,8 @@
-"""The method of Coatanhay and Szkolnik: each trace on its own, with an ARMA pulse that starts at its reflector."""
+"""The method of Coatanhay and Szkolnik: each trace alone, with an ARMA pulse that starts at a reflector."""
 
 import itertools
 import math
+from concurrent.futures import CancelledError
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from groundswell.core.deconvolution.paper_chain import (
 )
 from groundswell.core.deconvolution.pulse import signed_peak
 from groundswell.core.deconvolution.result import Part, Pulse, joined
-from groundswell.core.deconvolution.sampler import Map, Sampler, part_of
+from groundswell.core.deconvolution.sampler import Advance, Map, Sampler, part_of
 from groundswell.core.deconvolution.summary import reach_of, summarise
 from groundswell.core.traces import Array
 
@@ -40,14 +41,14 @@ def new_state(n_samples: int, theta: Array, poles: int, scalars: Array) -> Paper
 
 
 class PaperSampler(Sampler):
-    def survey(self, traces: Array, each: Map) -> Part:
-        part = self.group(traces, -1, each)
+    def survey(self, traces: Array, each: Map, advance: Advance) -> Part:
+        part = self.group(traces, -1, each, advance)
         found = np.unique(part.reflectors()["trace"])
         wavelet = part.wavelets[found].mean(0) if len(found) else part.wavelets[0]
         self.pulse = Pulse(wavelet, 1.0, "onset" if len(found) else "none", "arma")
         return part
 
-    def group(self, traces: Array, number: int, each: Map) -> Part:
+    def group(self, traces: Array, number: int, each: Map, advance: Advance) -> Part:
         data, n_chains = [condition(trace[None], self.period) for trace in traces], self.settings.chains
         iterations = self.settings.iterations or _ITERATIONS
         n_draws = min(_MOST_DRAWS, iterations // 2)
@@ -60,6 +61,7 @@ class PaperSampler(Sampler):
             spikes, wavelets, echoes = zip(*itertools.islice(runs, n_chains), strict=True)
             summary = summarise(list(spikes), n_draws, own.values.shape, reach_of(self.period))
             parts.append(part_of(own, summary, own.values - np.mean(echoes, 0), np.mean(wavelets, 0)[None]))
+            advance(1)
         return joined(parts)
 
     def _run(self, values: Array, iterations: int, n_draws: int, rng: np.random.Generator) -> _Run:
@@ -69,11 +71,17 @@ class PaperSampler(Sampler):
             return _Run(np.empty((0, 4)), np.eye(1, 2 * half + 1, half)[0], values)
         trace, priors, state = values / unit, Priors(), self._first_state(len(values), rng)
         state.reflectivity[:] = smooth(trace, np.full(len(trace), 0.1), 0.1, state.arma)
-        for _ in range(n_draws):  # in short calls, so that an interrupt is heard
-            run_paper_chain(trace, priors, state, iterations // (2 * n_draws), True, True, rng)
+
+        def iterate(count: int, *, learns: bool, adapts: bool = False) -> None:
+            if self.cancelled:
+                raise CancelledError
+            run_paper_chain(trace, priors, state, count, learns, adapts, rng)
+
+        for _ in range(n_draws):
+            iterate(iterations // (2 * n_draws), learns=True, adapts=True)
         history = []
         for _ in range(n_draws):
-            run_paper_chain(trace, priors, state, iterations // (2 * n_draws), True, False, rng)
+            iterate(iterations // (2 * n_draws), learns=True)
             history.append(np.concatenate([state.theta, state.scalars]))
         state.theta[:], state.scalars[:] = np.split(_most_typical(np.array(history)), [len(state.theta)])
         fill_arma(state.theta, state.arma)
@@ -81,9 +89,7 @@ class PaperSampler(Sampler):
         response = respond(np.eye(1, half + 1)[0], state.arma)
         peak, spikes, echoes = signed_peak(response), [], np.zeros(len(trace))
         for draw in range(n_draws):
-            run_paper_chain(
-                trace, priors, state, math.ceil(_FINAL_SHARE * iterations / n_draws), False, False, rng
-            )
+            iterate(math.ceil(_FINAL_SHARE * iterations / n_draws), learns=False)
             variances = state.scalars[SPIKE_VARIANCE] * np.where(state.present, 1, priors.background)
             mean = smooth(trace, variances, state.scalars[NOISE_VARIANCE], state.arma) * state.present * unit
             spikes += [(draw, 0, k, mean[k] * peak) for k in np.flatnonzero(state.present)]

@@ -170,7 +170,7 @@ def run_paper_chain(
     adapts: bool,
     rng: np.random.Generator,
 ) -> None:
-    """Unless it `learns`, only q and r are drawn. If it `adapts`, as in burn-in, the Langevin step is tuned."""
+    """Unless it `learns`, only q and r are drawn. If it `adapts`, in burn-in, it tunes the Langevin step."""
     size, scalars = state.arma.shape[1], state.scalars
     variances, beliefs = np.zeros(len(trace)), np.zeros((2, size + 1, size))
     steps = np.zeros((len(trace), size + 1))

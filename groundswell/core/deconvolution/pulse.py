@@ -23,7 +23,7 @@ FAMILIES = {"ricker": 2, "short": 7, "free": 2 + _HERMITE_FUNCTIONS}  # how much
 
 @cache
 def basis() -> Array:
-    """A Ricker wavelet and its quadrature, which give any constant phase, then Hermite functions for the rest.
+    """A Ricker wavelet and its quadrature, which give any constant phase, then Hermite functions.
 
     Each is scaled to its prior standard deviation. Later ones are longer, sharper and smaller, so the prior
     prefers a short pulse and two reflectors to a long pulse that holds both.
@@ -56,7 +56,7 @@ def centre_periods(pulses: Array) -> Array:
 
 
 def resample(pulse: Array, width: float, origin_periods: float, half: int) -> Array:
-    """A tabulated pulse at `width` samples a period, with `origin_periods` on the middle one of its samples."""
+    """A tabulated pulse at `width` samples a period, with `origin_periods` on its middle sample."""
     sampled: Array = np.interp(np.arange(-half, half + 1) / width + origin_periods, PERIODS, pulse, 0, 0)
     return sampled
 

@@ -1,4 +1,4 @@
-"""Fixes what the traces cannot: a pulse may be moved, turned over or scaled if its reflectors make up for it."""
+"""Fixes what traces cannot: a pulse may be moved, turned over or scaled if its reflectors make up for it."""
 
 from typing import Literal, NamedTuple
 

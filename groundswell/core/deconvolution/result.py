@@ -12,6 +12,10 @@ LIKELY = 0.5
 RHAT_LIMIT = 1.2
 _DOUBTFUL_SHARE = 0.1
 
+QUALITY = np.dtype(
+    [(name, "<f8") for name in ("noise_sd", "rhat", "residual_share")] + [("clipped", "?"), ("dead", "?")]
+)
+
 
 class Pulse(NamedTuple):
     """A line's pulse. `wavelet` has odd length, and a reflector lies under its middle sample."""
@@ -28,12 +32,8 @@ class Part(NamedTuple):
 
     candidates: Array
     residual: Array
-    signal_energy: Array
-    noise_sd: Array
-    rhat: Array
     wavelets: Array
-    clipped: Array  # (traces,): whether any sample was
-    dead: Array
+    quality: Array  # QUALITY records
 
     def images(self) -> tuple[Array, Array]:
         """Reflectivity and probability."""
@@ -51,7 +51,7 @@ class Part(NamedTuple):
 
 def joined(parts: Sequence[Part]) -> Part:
     whole = Part(*map(np.concatenate, zip(*parts, strict=True)))
-    firsts = np.cumsum([0] + [len(part.rhat) for part in parts[:-1]])
+    firsts = np.cumsum([0] + [len(part.quality) for part in parts[:-1]])
     whole.candidates["trace"] += np.repeat(firsts, [len(part.candidates) for part in parts])
     return whole
 
@@ -71,6 +71,8 @@ class Deconvolution:
         The pulse that each trace shares with its neighbours.
     broadening
         The pulse's length at the last sample over that at the first.
+    pulse_shape
+        The family that the pulse was drawn from: "ricker", "short", "free", or the paper's "arma".
     reference
         What fixed shift, sign and scale: "pulse", "direct wave", "onset", or "none" if there was no echo.
     reflectors : records
@@ -86,6 +88,7 @@ class Deconvolution:
     wavelet: Array
     wavelets: Array
     broadening: float
+    pulse_shape: str
     reference: str
     reflectors: Array
     residual: Array
@@ -101,11 +104,12 @@ class Deconvolution:
             pulse.wavelet,
             part.wavelets,
             pulse.broadening,
+            pulse.shape,
             pulse.reference,
             part.reflectors(),
             part.residual,
-            part.noise_sd,
-            part.rhat,
+            part.quality["noise_sd"].copy(),
+            part.quality["rhat"].copy(),
         )
 
     def only_trace(self) -> "Deconvolution":
@@ -113,12 +117,35 @@ class Deconvolution:
         return replace(self, **{name: getattr(self, name)[0] for name in by_trace})
 
 
-def disagreement(rhat: Array) -> list[str]:
-    """A warning, if the chains disagree on more than a few traces."""
-    doubtful = rhat > RHAT_LIMIT
-    if doubtful.mean() <= _DOUBTFUL_SHARE:
-        return []
-    return [
-        f"the chains disagree on {doubtful.sum()} of {len(rhat)} traces (R-hat up to {np.nanmax(rhat):.2f}), "
-        "so the probabilities there are rough; more iterations may settle them"
-    ]
+def doubts(quality: Array, pulse: Pulse, rectified: bool) -> list[str]:
+    def traces(which: Array) -> str:
+        return f"{which.sum()} of {len(which)} traces"
+
+    messages, doubtful = [], quality["rhat"] > RHAT_LIMIT
+    if rectified:
+        messages.append(
+            "the samples look like envelopes, which have no pulse to find; give the full waveform"
+        )
+    if doubtful.mean() > _DOUBTFUL_SHARE:
+        messages.append(
+            f"the chains disagree on {traces(doubtful)} (R-hat up to {np.nanmax(quality['rhat']):.2f}), "
+            "so the probabilities there are rough; more iterations may settle them"
+        )
+    if pulse.ambiguous:
+        messages.append(
+            "a layer of even thickness at the strongest echo cannot be told from a longer pulse, and was "
+            'taken for a layer; if there is none, set pulse_shape = "free"'
+        )
+    if quality["clipped"].any():
+        messages.append(
+            f"{traces(quality['clipped'])} are clipped, so trust no reflector in the clipped parts"
+        )
+    if quality["dead"].any():
+        messages.append(f"{traces(quality['dead'])} are flat or hold no numbers, so they have no reflectors")
+    return messages
+
+
+def likeness(wavelets: Array, wavelet: Array) -> Array:
+    """The correlation of each row with `wavelet`: 1 for the same shape in the same place."""
+    correlation: Array = (wavelets * wavelet).sum(1) / np.sqrt((wavelets**2).sum(1) * (wavelet**2).sum())
+    return correlation

@@ -1,8 +1,8 @@
 """Burns the fast sampler's chains in, and chooses how free the pulse may be.
 
-A layer of even thickness under the strongest echo looks like a longer pulse, and a free pulse would swallow it,
-as that saves a spike on every trace. A pulse that really is longer helps with the other echoes too. So the
-plainest family of pulses is kept unless a freer one does that, or saves far more than a layer could cost.
+A layer of even thickness under the strongest echo looks like a longer pulse, and a free pulse would swallow
+it, as that saves a spike on every trace. A pulse that really is longer helps with the other echoes too. So
+the plainest family of pulses is kept unless a freer one does that, or saves far more than a layer costs.
 """
 
 import math

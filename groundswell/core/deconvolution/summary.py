@@ -28,7 +28,7 @@ def summarise(chains: list[Array], n_draws: int, shape: tuple[int, int], reach: 
     """Each of `chains` has a row for each spike: draw, trace, position, amplitude.
 
     A reflector that is sure but wanders by a sample would leave no one sample probable, so draws are gathered
-    round their summits. R-hat (Gelman and Rubin, 1992) is that of the reflectors' presence, pooled over a trace.
+    round their summits. R-hat (Gelman and Rubin, 1992) is that of their presence, pooled over a trace.
     """
     (n_traces, n_samples), n_chains = shape, len(chains)
     draw = np.concatenate([spikes[:, 0] + n * n_draws for n, spikes in enumerate(chains)]).astype(np.int64)

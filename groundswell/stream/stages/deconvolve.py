@@ -1,0 +1,107 @@
+"""Reflectivity for the display, from a sample of each live profile's traces; and a pulse for the tracker."""
+
+import asyncio
+from collections import defaultdict
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from groundswell.core.deconvolution.conditioning import LINE_TRACES
+from groundswell.core.deconvolution.line import RunningDeconvolver
+from groundswell.core.deconvolution.result import RHAT_LIMIT
+from groundswell.core.deconvolution.settings import DeconvolveSettings
+from groundswell.core.traces import Array, TraceBlock
+from groundswell.core.tracking.pulse import ricker
+from groundswell.stream.actions import TimedAction, UsePulse
+from groundswell.stream.line import LiveLine
+from groundswell.stream.processor import Processor
+from groundswell.stream.results import Observer, Section
+from groundswell.stream.stages.worker import Worker
+
+_MOST_WAITING_BATCHES = 8
+_LONGEST_HALF_PULSE = 2048  # what a UsePulse can carry
+
+
+class _Outcome(NamedTuple):
+    section: Section
+    trusted_pulse: Array | None
+
+
+class _Channel:
+    """`waiting` and `pulse_settled` belong to the event loop, and the deconvolver to the worker's thread."""
+
+    def __init__(self, settings: DeconvolveSettings) -> None:
+        self.waiting: dict[int, Array] = {}
+        self.pulse_settled = not settings.share_pulse
+        self._deconvolver = RunningDeconvolver(settings)
+
+    def deconvolve(self, number: int, batch: dict[int, Array]) -> _Outcome:
+        part = self._deconvolver.update(np.array(list(batch.values())))
+        values = part.images()[0].clip(-3e38, 3e38).astype(np.float32)
+        pulse, agreed = self._deconvolver.pulse, np.mean(part.quality["rhat"] > RHAT_LIMIT) < 0.5
+        section = Section("reflectivity", number, np.array(list(batch)), values)
+        return _Outcome(section, pulse.wavelet if pulse and agreed else None)
+
+
+class _Stage(Observer):
+    def __init__(self, worker: Worker, settings: DeconvolveSettings) -> None:
+        self._worker, self._settings = worker, settings
+        self._lines: dict[str, defaultdict[int, _Channel]] = {}
+
+    def line_started(self, line: LiveLine) -> None:
+        if line.info.kind == "profile":
+            self._lines[line.id] = defaultdict(partial(_Channel, self._settings))
+            # A replay brings the recorded pulse. A second one, at another trace, would change its picks.
+            for timed in line._script.waiting:
+                self.action_applied(line, timed)
+
+    def traces_arrived(self, line: LiveLine, block: TraceBlock) -> None:
+        if (channels := self._lines.get(line.id)) is None:
+            return
+        for row in np.flatnonzero(block.headers["trace"] % self._settings.live_every == 0):
+            number = int(block.headers["channel"][row])
+            channels[number].waiting[int(block.headers["trace"][row])] = block.samples[row].copy()
+            if len(channels[number].waiting) == LINE_TRACES:
+                self._submit(line, number, channels[number])
+
+    def action_applied(self, line: LiveLine, timed: TimedAction) -> None:
+        if isinstance(timed.action, UsePulse) and line.id in self._lines:
+            self._lines[line.id][timed.action.channel].pulse_settled = True
+
+    def line_ended(self, line: LiveLine) -> None:
+        for number, channel in self._lines.pop(line.id, {}).items():
+            if channel.waiting:
+                self._submit(line, number, channel)
+
+    def _submit(self, line: LiveLine, number: int, channel: _Channel) -> None:
+        batch, channel.waiting = channel.waiting, {}
+        self._worker.submit(
+            line, partial(channel.deconvolve, number, batch), partial(_deliver, line, channel)
+        )
+
+
+def _deliver(line: LiveLine, channel: _Channel, outcome: _Outcome) -> None:
+    line.emit(outcome.section)
+    if outcome.trusted_pulse is None or channel.pulse_settled or line.ended or line.closing:
+        return
+    channel.pulse_settled = True
+    pulse, excess = outcome.trusted_pulse, max(0, len(outcome.trusted_pulse) // 2 - _LONGEST_HALF_PULSE)
+    unit = pulse[excess : len(pulse) - excess] / np.abs(pulse).max()
+    line.act(UsePulse(tuple(unit.tolist()), outcome.section.channel))
+
+
+def _warm_up() -> None:
+    """Compiling holds the interpreter's lock, so it is done before any trace can be kept waiting."""
+    RunningDeconvolver(DeconvolveSettings(iterations=8)).update(ricker(8, 32)[None])
+
+
+@asynccontextmanager
+async def attach(processor: Processor) -> AsyncIterator[None]:
+    await asyncio.to_thread(_warm_up)
+    worker = Worker(processor, "deconvolve", _MOST_WAITING_BATCHES)
+    processor.observers.append(_Stage(worker, processor.settings.deconvolve))
+    async with worker.running():
+        yield
