@@ -1,0 +1,84 @@
+"""Reads fixes.csv back, also after a spreadsheet has saved it or a user has written their own."""
+
+import csv
+import io
+import math
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+from groundswell.core.errors import FileError
+from groundswell.drivers.text import number, read_text
+
+_NEEDED = ("shot", "x_m", "z_m")
+_NUMERIC = re.compile(r"[-+]?[\d.,][\d.,' \u202f\u2019]*(?:[eE][-+]?\d+)?")
+_UNKNOWN = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")
+_TRUE, _FALSE = ("true", "yes", "y", "wahr", "vrai"), ("false", "no", "n", "falsch", "faux")
+_LINES_ABOVE_HEADER = 20
+
+
+class StoredFix(NamedTuple):
+    """`position_m` is NaN unless the fix is good. `y_m` alone is NaN if the file has no such column."""
+
+    shot: int
+    position_m: tuple[float, float, float]
+    trigger_delay_s: float
+    depth_assumed: bool
+
+
+def read_fixes(path: Path) -> list[StoredFix]:
+    """Needs the columns shot, x_m and z_m. It uses y_m, ok, trigger_delay_s and unresolved where they are."""
+    if path.is_dir():
+        path /= "fixes.csv"
+    lines = read_text(path).split("\n")
+    skipped, delimiter, names = _header(path, lines)
+    reader = csv.reader(io.StringIO("\n".join(lines[skipped:])), delimiter=delimiter, skipinitialspace=True)
+    fixes = []
+    try:
+        for cells in reader:
+            row = dict(zip(names, (cell.strip() for cell in cells), strict=False))
+            if not any(row.values()) or cells[0].startswith("#") or _names(cells) == names:
+                continue
+            if any(cell.strip() for cell in cells[len(names) :]):
+                raise ValueError("it has more cells than the header; quote a number that holds a comma")
+            fixes.append(_fix(dict.fromkeys(names, "") | row))
+    except (csv.Error, ValueError) as error:
+        raise FileError(f"{path}, line {skipped + reader.line_num}: {error}") from None
+    return fixes
+
+
+def _names(cells: list[str]) -> list[str]:
+    return ["_".join(re.findall(r"[a-z]+", cell.lower())) for cell in cells]
+
+
+def _header(path: Path, lines: list[str]) -> tuple[int, str, list[str]]:
+    for count, line in enumerate(lines[:_LINES_ABOVE_HEADER], 1):
+        for delimiter in ",;\t| ":
+            names = _names(re.split(" +" if delimiter == " " else re.escape(delimiter), line.strip(" ")))
+            if set(_NEEDED) <= set(names):
+                return count, delimiter, names
+    raise FileError(f"{path} has no header with shot, x_m and z_m; give the fixes.csv that locate wrote")
+
+
+def _fix(row: dict[str, str]) -> StoredFix:
+    shot = _value(row, "shot")
+    if not shot.is_integer():
+        raise ValueError(f"the shot is {row['shot'][:30]!r}; give a whole number")
+    word = row.get("ok", "true").lower()
+    ok = word in _TRUE or (word not in _FALSE and _value(row, "ok") > 0)
+    x_m, y_m, z_m = (_value(row, f"{axis}_m") if ok else math.nan for axis in "xyz")
+    if math.isnan(x_m + z_m):
+        return StoredFix(int(shot), (math.nan,) * 3, math.nan, False)
+    return StoredFix(
+        int(shot), (x_m, y_m, z_m), _value(row, "trigger_delay_s"), "depth" in row.get("unresolved", "")
+    )
+
+
+def _value(row: dict[str, str], name: str) -> float:
+    cell = row.get(name, "")
+    if cell.lower() in _UNKNOWN:
+        return math.nan
+    value = number(cell) if _NUMERIC.fullmatch(cell) else None
+    if value is None:
+        raise ValueError(f"{name} is {cell[:30]!r}; give a plain number")
+    return value

@@ -1,0 +1,1 @@
+"""Migration of a line of shots, shared by the command and the live stage."""
