@@ -46,7 +46,7 @@ def send_instrument(
         address = settings.gps.address
         gps = stack.enter_context(closing(Receiver(address, settings.gps, _report))) if address else None
         if follow or is_address(name):
-            say(f"following {name}; Ctrl-C ends the line")
+            say(f"following {name}; Ctrl-C ends the line, and a second one leaves without waiting")
         else:
             instrument.finish()
         send_live(instrument, endpoint, settings.link, stop, _report, _tell, gps, idle_s)
@@ -69,8 +69,7 @@ def _report(message: str) -> None:
 
 def _tell(sent: Sent) -> None:
     lost = f"; {sent.lost} more are recorded as lost" if sent.lost else ""
-    before = f"; the processor had {sent.before} of them already" if sent.before else ""
-    say(f"{sent.name}: all {sent.traces} traces acknowledged{lost}{before}")
+    say(f"{sent.name}: all {sent.traces} traces acknowledged{lost}")
 
 
 @contextmanager

@@ -44,7 +44,7 @@ class Plan(NamedTuple):
 
 
 def run_plan(name: str, seed: int, plan: Plan) -> None:
-    source, settings = _open(name, seed)
+    source, settings = _open(name, seed, plan)
     truth, stop = None, threading.Event()
     if plan.out is not None and hasattr(source, "truth"):
         path = plan.out / "truth.csv" if plan.shots else plan.out.parent / f"{plan.out.stem}.truth.csv"
@@ -74,12 +74,12 @@ def run_plan(name: str, seed: int, plan: Plan) -> None:
     say(f"{source.info.name}: {source.count()} traces {outcome}")
 
 
-def _open(name: str, seed: int) -> tuple[TraceSource, Settings]:
+def _open(name: str, seed: int, plan: Plan) -> tuple[TraceSource, Settings]:
     if name in SCENES:
         return SCENES[name].make(seed), chosen_settings(preset=SCENES[name].preset)
     if not Path(name).exists():
         raise FileError(f"{name!r} is neither a file nor a scene: {nearest_hint(name, SCENES)}")
-    return open_with_settings(Path(name))
+    return open_with_settings(Path(name), {"input": {"kind": "shots"}} if plan.shots else None)
 
 
 def _file_outputs(source: TraceSource, plan: Plan, stack: ExitStack) -> list[Output]:

@@ -16,12 +16,11 @@ _POLL_S = 0.02
 
 
 class Sent(NamedTuple):
-    """A line that is complete on the processor's disk. `before` traces were there at the start."""
+    """A line that is complete on the processor's disk."""
 
     name: str
     traces: int
     lost: int
-    before: int
 
 
 class _Line:
@@ -38,7 +37,7 @@ class _Line:
             self._endpoint, self.feed.info, line=line, link=self._link, warn=self._report
         )
         self._placed = line is None
-        self._before = self._missed = 0
+        self._missed = 0
 
     def step(self) -> bool:
         """Move some traces on. True if more may be waiting."""
@@ -47,8 +46,10 @@ class _Line:
             if not sender.wait_until_connected(0):
                 return False
             self._placed = True
-            self._before = sender.next_seq = sender.acknowledged
-            feed.seek(self._before)
+            sender.next_seq = sender.acknowledged
+            feed.seek(sender.next_seq)
+            if sender.next_seq:
+                self._report(f"the processor has {sender.next_seq} traces of {feed.info.name} already")
         while feed.identity is None or sender.wait_for_room(0):
             if (arrival := feed.take()) is None:
                 break
@@ -70,7 +71,7 @@ class _Line:
     def outcome(self) -> Sent | None:
         if self._placed and self.feed.exhausted and self.sender.finish(0):
             lost = self._missed + self.sender.lost
-            return Sent(self.feed.info.name, self.sender.next_seq - lost, lost, self._before)
+            return Sent(self.feed.info.name, self.sender.next_seq - lost, lost)
         return None
 
 

@@ -70,12 +70,12 @@ async def test_a_followed_file_survives_a_killed_sender_and_ends_on_a_signal(pro
     with spawn(*command) as sender:
         assert "following" in await asyncio.to_thread(sender.stdout.readline)
         live.write_bytes(whole[: len(whole) // 2])
-        await until_stored(processor, 140)
+        await until_stored(processor, 148)
     with live.open("ab") as file:
         file.write(whole[len(whole) // 2 :])
     with spawn(*command) as sender:
         await until_stored(processor, 300)
-        assert "all 300 traces acknowledged; the processor had 148" in await stopped(sender, signal.SIGINT)
+        assert "all 300 traces acknowledged" in await stopped(sender, signal.SIGINT)
     assert list(recorded(processor)) == ["live"]
     np.testing.assert_array_equal(recorded(processor)["live"], SCENE.samples)
     picks = read_table(processor.out / "live" / "picks.csv")

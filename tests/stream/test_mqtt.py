@@ -13,7 +13,7 @@ from groundswell.simulators.road import PERMITTIVITY, road
 from groundswell.stream import mqtt
 from groundswell.stream.mqtt_digest import DROPPED, MOST_WAITING, Mailbox
 from groundswell.stream.processor import Processor
-from groundswell.stream.results import Alarm, Observer
+from groundswell.stream.results import Alarm, Observer, Result
 from groundswell.stream.settings import load_settings
 from tests.stream.brokers import MOSQUITTO, Broker, subscribed
 from tests.support import need, read_table, run, spawn
@@ -39,8 +39,16 @@ async def until(condition):
             await asyncio.sleep(0.01)
 
 
-class AlarmAtStart(Observer):
+class Fix(Result):
+    topic = "fix"
+
+    def message(self):
+        return {"shot": 3, "x_m": np.nan}
+
+
+class EventsAtStart(Observer):
     def line_started(self, line):
+        line.emit(Fix())
         line.emit(Alarm("thin", True, "too thin", 7))
 
 
@@ -82,7 +90,7 @@ async def test_a_line_is_published_as_json_that_agrees_with_its_table(tmp_path, 
 async def test_a_dead_broker_is_reported_loses_no_trace_and_gets_the_alarms_later(tmp_path, capsys):
     with Broker(tmp_path).start() as broker:
         async with bridged(tmp_path, url=broker.url) as (processor, bridge):
-            processor.observers.append(AlarmAtStart())
+            processor.observers.append(EventsAtStart())
             await until(lambda: bridge.online)
             broker.kill()
             await until(lambda: processor.health()["counts"].get(mqtt.OUTAGES) == 1)
@@ -91,6 +99,7 @@ async def test_a_dead_broker_is_reported_loses_no_trace_and_gets_the_alarms_late
             session = broker.start().open_session()  # neither call lets the bridge run
             async with subscribed(broker, **session) as subscriber:
                 await subscriber.until("status", state="online")
+                await subscriber.until("road/fix", shot=3, x_m=None)
                 alarm = await subscriber.until("road/alarm", name="thin")
                 await subscriber.until("road/end", traces=300)
     assert (alarm["active"], alarm["text"], alarm["trace"]) == (True, "too thin", 7)

@@ -6,22 +6,29 @@ from pathlib import Path
 
 from groundswell.core.errors import FileError
 from groundswell.drivers.formats.base import InputSettings
-from groundswell.drivers.formats.detect import READERS, open_file
+from groundswell.drivers.formats.detect import READERS
+from groundswell.drivers.formats.segd import SegdFile
+from groundswell.drivers.formats.segy import SegyFile
+from groundswell.drivers.formats.segy_layout import required_layout
 from groundswell.drivers.live.base import Feed, Instrument
 from groundswell.drivers.live.following import FollowedFile
 from groundswell.drivers.live.links import Report
 from groundswell.drivers.live.scanning import Listed, Scanner
 from groundswell.drivers.live.shots import ShotFolder
 
-QUIET_S = 5.0
+QUIET_S, _QUIET_AT_SEA_S = 5.0, 60.0
 _TOGETHER_S = 1.0  # the files of an array's channels appear at once, and none of them ends another
 _MOST_OPEN = 96
 _MOST_OLD_OPEN = 2
-_SEISMIC_SUFFIXES = (".sgy", ".segy", ".seg", ".su", ".segd", ".sgd")
+
+
+def _is_over(file: Listed, newest_s: float, quiet_s: float, now_s: float) -> bool:
+    has_successor = newest_s > max(file.appeared_s + _TOGETHER_S, file.changed_s - quiet_s)
+    return has_successor and now_s - file.changed_s >= quiet_s
 
 
 class WatchedFolder(Instrument):
-    """A line ends when a newer one has begun and it has been still for QUIET_S."""
+    """A line ends when a newer one has begun and it has been still for a while."""
 
     def __init__(self, folder: Path, settings: InputSettings, gps_wait_s: float, report: Report) -> None:
         super().__init__()
@@ -30,9 +37,8 @@ class WatchedFolder(Instrument):
         self._waiting: dict[Listed, None] = {}
         self._files: dict[Listed, FollowedFile] = {}
         self._shots: dict[Path, ShotFolder] = {}
-        self._shot_files: set[Listed] = set()
         self._owners: dict[Feed, Instrument] = {}
-        self._newest_s = -math.inf
+        self._newest_s = self._newest_shot_s = -math.inf
         self._scanned_last = False
         if not folder.is_dir():
             report(f"waiting, as the folder {folder} is not there")
@@ -54,9 +60,16 @@ class WatchedFolder(Instrument):
 
     def _scan(self, now_s: float) -> None:
         for file in self._scanner.changed(at_once=self.finishing):
-            self.active_s, self._newest_s = now_s, max(self._newest_s, file.appeared_s)
-            if file not in self._files or self._files[file].finishing:
+            self.active_s = now_s
+            if file in self._files and not self._files[file].finishing:
+                continue
+            if self._holds_shot(file.path):
+                self._waiting.pop(file, None)
+                self._shot_folder(file.path.parent).add(file)
+                self._newest_shot_s = max(self._newest_shot_s, file.appeared_s)
+            else:
                 self._waiting[file] = None
+                self._newest_s = max(self._newest_s, file.appeared_s)
         self._scanned_last = self.finishing
         if self.finishing and self.active_s is None:
             self.failures.append(f"{self._folder} holds no data file; Groundswell reads {', '.join(READERS)}")
@@ -65,37 +78,32 @@ class WatchedFolder(Instrument):
         """Lines that are over go a few at a time, so that a full folder does not hold up the live line."""
         old = sum(part.finishing for part in self._files.values())
         for file in sorted(self._waiting, key=lambda file: file.appeared_s):
-            is_over = self.finishing or self._is_overtaken(file.appeared_s, file.changed_s, now_s)
+            is_over = self.finishing or _is_over(file, self._newest_s, QUIET_S, now_s)
             if file in self._files or (is_over and old >= _MOST_OLD_OPEN):
                 continue
-            holds_shot = file in self._shot_files or self._holds_shot(file.path)
-            if holds_shot is None and not is_over:
-                continue
-            if holds_shot:
-                self._shot_files.add(file)
-                self._shot_folder(file.path.parent).add(file)
-            elif len(self._files) < _MOST_OPEN:
-                part = FollowedFile(
-                    file.path, self._settings, self._gps_wait_s, self._report, is_new=file.is_new
-                )
-                self._files[file], old = part, old + is_over
-                if is_over:
-                    part.finish()
-            else:
+            if not is_over and self._holds_shot(file.path) is not False:
+                continue  # its next change will tell
+            if len(self._files) >= _MOST_OPEN:
                 stillest = min(self._files, key=lambda file: file.changed_s)
                 if now_s - stillest.changed_s > QUIET_S:
                     self._files[stillest].finish()
                 return
+            part = FollowedFile(file.path, self._settings, self._gps_wait_s, self._report, is_new=file.is_new)
+            self._files[file], old = part, old + is_over
+            if is_over:
+                part.finish()
             del self._waiting[file]
 
     def _holds_shot(self, path: Path) -> bool | None:
         """None if too little of it is there to tell."""
-        if path.suffix.lower() not in _SEISMIC_SUFFIXES:
+        reader = READERS[path.suffix.lower()]
+        if reader not in (SegyFile, SegdFile) or self._settings.kind == "profile":
             return False
-        if self._settings.kind is not None:
-            return self._settings.kind == "shots"
+        if reader is SegdFile or self._settings.kind == "shots":
+            return True
         try:
-            return open_file(path, self._settings, growing=True).info.kind == "shots"
+            stamp = required_layout(path).stamp  # our own files say which they are
+            return stamp is not None and stamp.shots
         except FileError:
             return True if path.parent in self._shots else None
 
@@ -104,21 +112,17 @@ class WatchedFolder(Instrument):
             self._shots[folder] = ShotFolder(folder, self._settings, self._report)
         return self._shots[folder]
 
-    def _is_overtaken(self, appeared_s: float, changed_s: float, now_s: float) -> bool:
-        has_successor = self._newest_s > max(appeared_s + _TOGETHER_S, changed_s - QUIET_S)
-        return has_successor and now_s - changed_s >= QUIET_S
-
     def _end_old_lines(self, now_s: float) -> None:
         for file, part in list(self._files.items()):
             if part.done:
                 self._pass_on_failures(self._files.pop(file))
-            elif self._scanned_last or self._is_overtaken(file.appeared_s, file.changed_s, now_s):
+            elif self._scanned_last or _is_over(file, self._newest_s, QUIET_S, now_s):
                 part.finish()
         for shots in self._shots.values():
             self._pass_on_failures(shots)
-            if self._scanned_last and not self._waiting:
+            if self._scanned_last:
                 shots.finish()
-            elif self._is_overtaken(shots.last.appeared_s, shots.last.changed_s, now_s):
+            elif shots.newest and _is_over(shots.newest, self._newest_shot_s, _QUIET_AT_SEA_S, now_s):
                 shots.end_line()
 
     def _pass_on_failures(self, part: Instrument) -> None:

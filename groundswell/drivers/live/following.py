@@ -29,6 +29,7 @@ LOG_SUFFIXES = (".dzg", ".gps", ".gp2", ".cor")
 # A header that is half written can still parse, so a reading must last before it is believed.
 STEADY_S, STEADY_IF_DOUBTFUL_S = 0.2, 2.0
 RECHECK_S = 1.0
+SHORTER_FOR_S = 1.0  # some programs save by writing the whole file again
 _TRACES_TO_TRUST = 4
 _COMPLAIN_AFTER_S = 1.0
 _LONGEST_WRITE_DELAY_S = 2.0
@@ -86,7 +87,7 @@ class FileFeed(Feed):
         self.trouble = ""
         self.has_gps_log = sibling(source.path, *LOG_SUFFIXES) is not None
         self._growth, self._gps_wait_s, self._report = growth, gps_wait_s, report
-        self._opened_s = time.monotonic()
+        self._opened_s = self._whole_s = time.monotonic()
         self._seq = self._stored = self._warned = 0
         self._last_sent: bytes | None = None
         self._drained = False
@@ -115,7 +116,11 @@ class FileFeed(Feed):
 
     def _read(self) -> Arrival | None:
         source, stored = self.source, self.source.count()
-        self.replaced, self._stored = stored < self._stored, stored
+        now_s = time.monotonic()
+        if stored >= self._stored:
+            self._stored, self._whole_s = stored, now_s
+        elif now_s - self._whole_s >= SHORTER_FOR_S or not source.growing:
+            self.replaced = True
         if self.replaced or stored <= self._seq:
             return None
         block = next(source.blocks(self._seq), None)
@@ -200,6 +205,8 @@ class FollowedFile(Instrument):
                 source.finish()
             if not source.count():
                 raise FileError(f"{self.path} holds no whole trace")
+            if source.info.kind == "shots" and source.count() < source.info.n_channels and not self.finishing:
+                raise FileError(f"{self.path} holds no whole shot")
             patience_s = STEADY_IF_DOUBTFUL_S if _is_doubtful(source) else STEADY_S
             if self._steady_for_s(source, now_s) < patience_s and not self.finishing:
                 return []
@@ -262,7 +269,8 @@ def _layout(source: RecordFile) -> tuple[object, ...]:
 
 
 def _is_doubtful(source: RecordFile) -> bool:
-    if source.count() < _TRACES_TO_TRUST:
+    only_one_shot = source.info.kind == "shots" and source.count() <= source.info.n_channels
+    if source.count() < _TRACES_TO_TRUST or only_one_shot:
         return True
     header = sibling(source.path, *HEADER_SUFFIXES)
     if header is None:

@@ -13,6 +13,7 @@ from groundswell.core.errors import FileError
 from groundswell.core.traces import LineInfo, TraceBlock
 from groundswell.drivers.formats.base import InputSettings, TraceSource
 from groundswell.drivers.formats.detect import open_file
+from groundswell.drivers.formats.shot_index import ShotNumbers
 from groundswell.drivers.live.base import Arrival, Feed, Instrument
 from groundswell.drivers.live.following import identity_of
 from groundswell.drivers.live.links import Report
@@ -42,7 +43,7 @@ class ShotFeed(Feed):
         self._settings, self._report = settings, report
         self._parts: list[_Part] = []
         self._latest: dict[Path, _Part] = {}
-        self._numbers: set[int] = set()
+        self._numbers = ShotNumbers()
         self._seq = self._end = 0
         self._source: TraceSource | None = None
 
@@ -71,10 +72,11 @@ class ShotFeed(Feed):
     def _renumbering(self, source: TraceSource) -> int:
         """The processor would take a shot with a used number for a repeat, and drop it."""
         first, last = (int(source.read(seq, 1).headers["trace"][0]) for seq in (0, source.count() - 1))
-        renumbering = max(self._numbers) + 1 - first if first in self._numbers else 0
+        renumbering = self._numbers.take(first) - first
         if renumbering:
             self._report(f"shot numbers repeat in {self.info.name}, so such shots get the next free number")
-        self._numbers |= {first + renumbering, last + renumbering}
+        if last != first:
+            self._numbers.take(last + renumbering)
         return renumbering
 
     def take(self) -> Arrival | None:
@@ -83,6 +85,8 @@ class ShotFeed(Feed):
             try:
                 block = self._read(part)
             except FileError as error:
+                if not (self.ended or part.path.parent.is_dir()):
+                    return None  # the share may come back
                 self._report(f"{error}; its traces are recorded as lost")
                 self._seq = part.seq + part.stop - part.first
                 continue
@@ -112,14 +116,13 @@ class ShotFeed(Feed):
 class ShotFolder(Instrument):
     """Takes files in the order of their names, each once it is whole. New sampling begins a new line."""
 
-    last: Listed
-
     def __init__(self, folder: Path, settings: InputSettings, report: Report) -> None:
         super().__init__()
         self._name = folder.resolve().name.encode(errors="replace").decode() or "shots"
         self._settings, self._report = msgspec.structs.replace(settings, kind="shots"), report
         self._waiting: list[Listed] = []
         self._feed: ShotFeed | None = None
+        self.newest: Listed | None = None
         self._usual_size = -1
         self._warned: set[str] = set()
         self._retry_s = -math.inf
@@ -128,7 +131,8 @@ class ShotFolder(Instrument):
         """A file that is new or has changed."""
         if file not in self._waiting:
             insort(self._waiting, file, key=by_name)
-        self.last = file
+        if self.newest is None or file.appeared_s >= self.newest.appeared_s:
+            self.newest = file
 
     def end_line(self) -> None:
         if self._feed is not None and not self._waiting:
@@ -142,7 +146,7 @@ class ShotFolder(Instrument):
             still_s = STILL_S if file.size == self._usual_size else STILL_IF_ODD_S
             if not self.finishing and (began_s - file.changed_s < still_s or began_s < self._retry_s):
                 break
-            last_chance = self.finishing or len(self._waiting) > 1
+            last_chance = self.finishing or (len(self._waiting) > 1 and file.path.parent.is_dir())
             try:
                 source = open_file(file.path, self._settings)
                 if not source.count():
@@ -166,7 +170,7 @@ class ShotFolder(Instrument):
         feed = self._feed
         is_short = feed is not None and feed.fits(source.info) and source.count() < feed.info.n_channels
         return file.size == self._usual_size or not (
-            is_short or any("cut" in text for text in source.warnings)
+            is_short or any("cut inside" in text for text in source.warnings)
         )
 
     def _take(self, source: TraceSource, file: Listed) -> list[Feed]:

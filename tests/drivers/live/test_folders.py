@@ -124,7 +124,7 @@ def test_repeated_shot_numbers_short_shots_damaged_files_and_new_sampling(tmp_pa
 def test_segd_files_are_known_for_shots_with_no_setting(data, tmp_path):
     for number in (1, 2):
         shutil.copy(data / "segd" / "sercel.segd", tmp_path / f"{number}.segd")
-    shot = open_file(tmp_path / "1.segd")
+    shot = open_file(tmp_path / "1.segd", InputSettings(kind="shots"))
     collector = watch(tmp_path)
     collector.until_counts(2 * shot.count())
     np.testing.assert_array_equal(collector.joined()[0][shot.count() :], shot.read(0, shot.count()).samples)

@@ -15,8 +15,10 @@ SAMPLES = road(40).samples
 HEADER_TEXT = "SAMPLES:512\r\nFREQUENCY:50000\r\n"
 
 
-def follow(path, said=None, gps_wait_s=1000):
-    return Collector(FollowedFile(path, InputSettings(), gps_wait_s, ([] if said is None else said).append))
+def follow(path, said=None, gps_wait_s=1000, kind=None):
+    return Collector(
+        FollowedFile(path, InputSettings(kind=kind), gps_wait_s, ([] if said is None else said).append)
+    )
 
 
 def append(path, data):
@@ -24,9 +26,9 @@ def append(path, data):
         file.write(data)
 
 
-def grow_and_compare(original, folder):
-    source, path = open_file(original), folder / "live" / original.name
-    collector = follow(path)
+def grow_and_compare(original, folder, kind=None):
+    source, path = open_file(original, InputSettings(kind=kind)), folder / "live" / original.name
+    collector = follow(path, kind=kind)
     collector.step()
     copy, step = GrowingCopy(source, path), source.count() // 9 + 1
     for seq in range(0, source.count(), step):
@@ -62,6 +64,12 @@ def test_a_growing_scene_reads_as_the_whole_file_does(tmp_path, suffix):
 def test_a_growing_field_file_gives_the_samples_marks_and_positions_of_the_whole(data, tmp_path, pattern):
     original = min(path for path in data.glob(pattern) if path.suffix.lower() in READERS)
     source, got, _ = grow_and_compare(original, tmp_path)
+    assert_same_line(got, joined(source.blocks()))
+
+
+@pytest.mark.parametrize("name", ["viking-graben/viking_small.segy", "segd/sercel.segd"])
+def test_a_growing_file_of_shots_is_not_judged_by_part_of_its_first_shot(data, tmp_path, name):
+    source, got, _ = grow_and_compare(data / name, tmp_path, "shots")
     assert_same_line(got, joined(source.blocks()))
 
 
@@ -117,6 +125,17 @@ def test_a_file_written_afresh_becomes_another_line(tmp_path, new_count):
     np.testing.assert_array_equal(collector.joined(0)[0], first)
     np.testing.assert_array_equal(collector.joined(1)[0], second)
     assert len({feed.identity for feed in collector.lines}) == 2
+
+
+def test_a_file_that_is_saved_whole_again_and_again_stays_one_line(tmp_path, monkeypatch):
+    monkeypatch.setattr(following, "SHORTER_FOR_S", 1000)
+    (tmp_path / "a.rad").write_text(HEADER_TEXT)
+    collector = follow(tmp_path / "a.rd3")
+    for count in (10, 0, 4, 20, 0, 40):
+        SAMPLES[:count].tofile(tmp_path / "a.rd3")
+        collector.step()
+    collector.finish()
+    assert collector.counts == [40]
 
 
 def test_a_file_that_goes_away_and_comes_back_stays_one_line(tmp_path):
