@@ -13,17 +13,18 @@ import msgspec
 import numpy as np
 
 from groundswell.core.traces import TraceBlock
-from groundswell.stream.actions import CloseShot, SetWindow, TimedAction, UsePulse
+from groundswell.stream.actions import Action, CloseShot, SetWindow, TimedAction, UsePulse
 from groundswell.stream.display.frames import pack
 from groundswell.stream.line import LiveLine
 from groundswell.stream.results import Alarm, Result
 
 Packer = Callable[[int], bytes]  # from a channel to its frame
 
-STALE_S = 1.4
+STALE_S = 1.3
 _MOST_BATCHES = 6000
 _MOST_EVENTS = 500
 _GPS_PATIENCE_S = 3.0
+_POSITIONS = {"degrees": ("latitude_deg", "longitude_deg"), "grid": ("x_m", "y_m")}
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,10 +49,10 @@ class Feed(ABC):
         self._events: deque[dict[str, Any]] = deque(maxlen=_MOST_EVENTS)
         self._window = line.settings.track.window
         self._newest: TraceBlock | None = None
-        self._trace = -1
+        self._trace = line.received // line.info.n_channels - 1
         self._arrived_s = self._moved_s = time.monotonic()
         self._pauses_s: deque[float] = deque(maxlen=7)
-        self._position: tuple[float, float] | None = None
+        self._position: tuple[str, float, float] | None = None
         self._located_s = 0.0
         self._offer_events()
 
@@ -83,13 +84,24 @@ class Feed(ABC):
             self._offer_events()
 
     def add_action(self, timed: TimedAction) -> None:
-        if isinstance(timed.action, SetWindow):
-            self._window = timed.action.window
-        if not isinstance(timed.action, CloseShot):
-            said = (
-                {"do": "pulse"} if isinstance(timed.action, UsePulse) else msgspec.to_builtins(timed.action)
-            )
-            self._events.append({**said, "trace": self.next_trace})
+        self._log_action(timed.action, self.next_trace)
+
+    def add_earlier_actions(self, actions: list[TimedAction]) -> None:
+        """Those of a resumed line, which were applied before any observer could hear of them."""
+        later, window = list(self._events), self._window
+        self._events.clear()
+        for timed in actions:
+            self._log_action(timed.action, timed.seq // self.line.info.n_channels)
+        self._events.extend(later)
+        if any(event["do"] == "window" for event in later):
+            self._window = window
+
+    def _log_action(self, action: Action, trace: int) -> None:
+        if isinstance(action, SetWindow):
+            self._window = action.window
+        if not isinstance(action, CloseShot):
+            said = {"do": "pulse"} if isinstance(action, UsePulse) else msgspec.to_builtins(action)
+            self._events.append({**said, "trace": trace})
             self._offer_events()
 
     def tick(self, most_bytes: int) -> None:
@@ -108,10 +120,9 @@ class Feed(ABC):
             "name": line.info.name,
             "folder": line.folder.name,
             "state": "complete" if line.ended else "stopped" if self.closed else "open",
-            "stale": idle_s > max(STALE_S, 1.3 * usual_s),
+            "stale": idle_s > max(STALE_S, 1.5 * usual_s),
             "idle_s": idle_s,
             "received": line.received - line.lost,
-            "unstored": line.received - line.stored,
             "lost": line.lost,
             "position": self._position,
             "position_old": self._arrived_s - self._located_s > _GPS_PATIENCE_S,
@@ -141,8 +152,11 @@ class Feed(ABC):
             if self._trace >= 0:
                 self._pauses_s.append(self._arrived_s - self._moved_s)
             self._trace, self._moved_s = trace, self._arrived_s
-        located = np.flatnonzero(np.isfinite(headers["latitude_deg"]) & np.isfinite(headers["longitude_deg"]))
-        if len(located):
-            last = headers[located[-1]]
-            self._position = float(last["latitude_deg"]), float(last["longitude_deg"])
-            self._located_s = self._arrived_s
+        for kind, (one, other) in _POSITIONS.items():
+            if len(located := np.flatnonzero(np.isfinite(headers[one]) & np.isfinite(headers[other]))):
+                last = headers[located[-1]]
+                self._position, self._located_s = (
+                    (kind, float(last[one]), float(last[other])),
+                    self._arrived_s,
+                )
+                break

@@ -1,9 +1,12 @@
 """Hears the processor, keeps a feed for each line, and wakes the viewers."""
 
 import asyncio
+import logging
 import time
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
+from groundswell.core.errors import FileError
 from groundswell.core.traces import TraceBlock
 from groundswell.stream.actions import TimedAction
 from groundswell.stream.display.feed import Feed
@@ -12,6 +15,7 @@ from groundswell.stream.display.profile_feed import ProfileFeed
 from groundswell.stream.display.shot_feed import ShotFeed
 from groundswell.stream.line import LiveLine
 from groundswell.stream.processor import Processor
+from groundswell.stream.recording.reader import Recording
 from groundswell.stream.results import Alarm, Observer, Result
 
 if TYPE_CHECKING:
@@ -34,12 +38,16 @@ class Hub(Observer):
         self.watched_s = time.monotonic()
         self._processor = processor
         self._status_s = 0.0
+        self._recalling: set[asyncio.Task[None]] = set()
 
     def line_started(self, line: LiveLine) -> None:
         self.feeds.pop(line.id, None)
         for name in [name for name, feed in self.feeds.items() if feed.closed][:-_ENDED_LINES_KEPT]:
             del self.feeds[name]
         self.feeds[line.id] = ShotFeed(line) if line.info.kind == "shots" else ProfileFeed(line)
+        if line.received:
+            self._recalling.add(task := asyncio.create_task(_recall(self.feeds[line.id], line.received)))
+            task.add_done_callback(self._recalling.discard)
 
     def traces_arrived(self, line: LiveLine, block: TraceBlock) -> None:
         if feed := self.feeds.get(line.id):
@@ -68,9 +76,17 @@ class Hub(Observer):
                 channels.update(each.channel for each in self.viewers if each.feed is feed and each.posterior)
 
     async def run(self) -> None:
-        while True:
-            self.tick()
-            await asyncio.sleep(_TICK_S)
+        try:
+            while True:
+                try:
+                    self.tick()
+                except Exception:  # one odd line must not blank the page for the rest of the day
+                    self._processor.counts["display faults"] += 1
+                    if self._processor.counts["display faults"] == 1:
+                        logging.getLogger("groundswell").exception("the display failed; the line goes on")
+                await asyncio.sleep(_TICK_S)
+        finally:
+            await asyncio.gather(*self._recalling)
 
     def tick(self) -> None:
         for feed in self.feeds.values():
@@ -91,3 +107,9 @@ class Hub(Observer):
             "lines": [feed.status() for feed in self.feeds.values()],
         }
         self.status, self._status_s = pack("status", fields), time.monotonic()
+
+
+async def _recall(feed: Feed, resumed_seq: int) -> None:
+    with suppress(FileError):
+        recording = await asyncio.to_thread(Recording, feed.line.folder)
+        feed.add_earlier_actions([timed for timed in recording.actions if timed.seq <= resumed_seq])

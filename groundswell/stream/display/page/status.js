@@ -4,7 +4,7 @@ import { byId, make, setChildren, setFigure, setOptions, setText } from "./dom.j
 import { NOTHING, bytes, duration, fixed, position } from "./format.js";
 
 const LOW_DISK_BYTES = 2e9;
-const SLOW_MS = 250;
+const SLOW_MS = 1000;
 
 /** [the page's state, its name, what to do about it] */
 function stateOf({ connected, everConnected, status, line }) {
@@ -45,8 +45,9 @@ function lossFigure(health, line, skips) {
 
 function gpsFigure(line) {
   if (!line?.position) return { value: line?.received ? "None" : NOTHING };
-  const note = position(line.position);
-  return line.position_old ? { value: "Lost", note, level: "bad" } : { value: "Fix", note, level: "good" };
+  const [kind, ...place] = line.position;
+  const note = kind === "grid" ? `x ${fixed(place[0])}  y ${fixed(place[1])} m` : position(place);
+  return line.position_old ? { value: "Lost", note, level: "bad" } : { value: kind === "grid" ? "Grid" : "Fix", note, level: "good" };
 }
 
 function showHealth({ status: { health }, line, skips }) {

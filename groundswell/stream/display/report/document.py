@@ -17,7 +17,9 @@ _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
 def number(value: float, decimals: int = 0) -> str:
-    return f"{value:,.{decimals}f}".replace(",", "\u202f") if math.isfinite(value) else NOTHING
+    if not math.isfinite(value):
+        return NOTHING
+    return f"{value:,.{decimals}f}".replace(",", "\u202f" if abs(value) >= 1e4 else "")
 
 
 def counted(count: int, noun: str) -> str:

@@ -109,13 +109,12 @@ def describe_settings(document: Document, recording: Recording) -> None:
 
 
 def _brief(value: Any) -> str:
-    text = (
-        value
-        if isinstance(value, str)
-        else f"{value:.6g}"
-        if isinstance(value, float)
-        else msgspec.json.encode(value).decode()
-    )
+    if isinstance(value, dict):
+        text = ", ".join(f"{name} {_brief(item)}" for name, item in value.items() if item is not None)
+    elif isinstance(value, list | tuple):
+        text = ", ".join(map(_brief, value))
+    else:
+        text = f"{value:.6g}" if isinstance(value, float) else str(value)
     return text if len(text) <= 200 else text[:199] + "…"
 
 

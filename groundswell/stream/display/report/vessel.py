@@ -74,8 +74,7 @@ def _faults(document: Document, shots: Array) -> None:
 
     def note(what: str, faulty: Array) -> None:
         if count := len(numbers := shots["shot"][faulty]):
-            listed = ", ".join(f"{shot:.0f}" for shot in numbers[:MOST_LISTED])
-            rows.append((what, number(count), listed + (" and more" if count > MOST_LISTED else "")))
+            rows.append((what, number(count), _in_ranges(numbers)))
 
     unfixed = shots["ok"] != 1
     for reason, _ in Counter(shots["reason"][unfixed]).most_common(MOST_LISTED):
@@ -101,6 +100,12 @@ def _faults(document: Document, shots: Array) -> None:
         document.table(("What", "Count", "Shots"), rows, worded=(0, 2))
     else:
         document.text("Every shot has its fix, and no channel is flagged.")
+
+
+def _in_ranges(numbers: Array) -> str:
+    runs = np.split(numbers, np.flatnonzero(np.diff(numbers) != 1) + 1)
+    words = [f"{run[0]:.0f}" + (f" to {run[-1]:.0f}" if len(run) > 1 else "") for run in runs[:MOST_LISTED]]
+    return ", ".join(words) + (" and more" if len(runs) > MOST_LISTED else "")
 
 
 def _draw(shots: Array) -> Figure:

@@ -5,6 +5,7 @@ import { fixed, quantile } from "../format.js";
 import { extent, roundStep } from "../plot.js";
 
 const METRES_A_DEGREE = 111_195;
+const KEY_ROOM_PX = 70;
 
 /** One layer's placed points, in metres east and north of the first. */
 function pointsOf(route, layer, measure) {
@@ -41,7 +42,7 @@ export function drawRoute(plot, route, { layer, measure, viewport, events }) {
   if (!points.length) return plot.say("No positions on this line");
   const { box } = plot;
   const [[west, east], [south, north]] = ["east", "north"].map((axis) => extent(points.map((point) => point[axis]), 10));
-  const metresAPixel = Math.max((east - west) / box.width, (north - south) / box.height);
+  const metresAPixel = Math.max((east - west) / (box.width - KEY_ROOM_PX), (north - south) / box.height);
   const place = (point) => [
     box.left + box.width / 2 + (point.east - (west + east) / 2) / metresAPixel,
     box.top + box.height / 2 - (point.north - (south + north) / 2) / metresAPixel,

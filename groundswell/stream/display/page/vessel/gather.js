@@ -11,7 +11,7 @@ const FAULT_LETTERS = [[8, "M"], [1, "D"], [4, "R"], [2, "N"]];
 const LEAST_SAMPLES_IN_VIEW = 120;
 
 /** [first, end) of the samples in view: round the direct wave, unless the `whole` record is wanted. */
-function samplesInView(frame, length, whole) {
+export function samplesInView(frame, length, whole) {
   const [early, late] = [0, 1].map((share) => (quantile(frame.tables.channels.arrival_s, share) - frame.t0_s) / frame.dt_s);
   if (whole || !(early < length && late > 0)) return [0, length];
   const room = Math.max(0.15 * (late - early), (LEAST_SAMPLES_IN_VIEW - (late - early)) / 2);
@@ -50,6 +50,7 @@ export function drawResiduals(plot, { gather: frame }) {
   plot.bottomAxis(x.ticks(50, 1));
   if (Number.isNaN(usualMs)) plot.say("No channel could be timed alone");
   const width = clamp(plot.box.width / flags.length - 1.5, 1, 8);
+  let letteredPx = -Infinity;
   flags.forEach((bits, channel) => {
     const px = y(clamp(1e3 * residualS[channel], -reachMs, reachMs));
     const colour = bits & MISFIT ? ink.bad : ink.layers[1];
@@ -57,6 +58,8 @@ export function drawResiduals(plot, { gather: frame }) {
     const letter = FAULT_LETTERS.find(([bit]) => bits & bit)?.[1];
     if (!letter) return;
     plot.fill(`${ink.warn}33`, x(channel) - width / 2, plot.box.top + 16, width, plot.box.height - 16);
+    if (x(channel) - letteredPx < 10) return;
+    letteredPx = x(channel);
     plot.text(letter, x(channel), plot.box.top + 9, { colour: ink.warn, size: 11, weight: 700 });
   });
 }

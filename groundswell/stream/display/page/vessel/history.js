@@ -3,6 +3,7 @@
 import { AMOUNT, ink } from "../colours.js";
 import { SDS_IN_95_PERCENT, fixed, quantile } from "../format.js";
 import { extent } from "../plot.js";
+import { samplesInView } from "./gather.js";
 import { chosenPalette, drawPicture, peakOf, shareOf } from "./picture.js";
 
 const LEAST_SHOTS_IN_VIEW = 10;
@@ -49,8 +50,11 @@ export const drawSpeed = (plot, scene) => drawSeries(plot, scene, "speed_m_s", 1
 export function drawRms(plot, { shots, info }) {
   const { places, recent, ticks } = byNumber(plot, shots);
   const usual = quantile(recent.map((shot) => quantile(shot.tables.channels.rms, 0.5)), 0.5) || 1;
-  const share = (column, row) => 0.5 + (10 * Math.log10(places[column]?.tables.channels.rms[row] / usual)) / RMS_REACH_DB;
-  drawPicture(plot, places.length, recent[0].tables.channels.rms.length, AMOUNT, share, { smooth: false });
+  const levels = places.map((shot) => shot?.tables.channels.rms.map((rms) => 20 * Math.log10(rms / usual)));
+  const { length } = recent[0].tables.channels.rms;
+  const step = Math.ceil(length / (plot.box.height * devicePixelRatio));
+  const share = (column, row) => (levels[column] ? 0.5 + peakOf(levels[column], row * step, step) / (2 * RMS_REACH_DB) : NaN);
+  drawPicture(plot, places.length, Math.ceil(length / step), AMOUNT, share, { smooth: false });
   plot.leftAxis(plot.down(-0.5, info.n_channels - 0.5).ticks(28, 1), { grid: false });
   plot.bottomAxis(ticks, { grid: false });
   const { right, top, height } = plot.box;
@@ -61,19 +65,19 @@ export function drawRms(plot, { shots, info }) {
   }
 }
 
-export function drawNearTraces(plot, { shots, factor }) {
+export function drawNearTraces(plot, { shots, gather, whole, factor }) {
   const { places, recent, ticks } = byNumber(plot, shots);
   const newest = recent.findLast((shot) => shot.tables.near);
   if (!newest) return plot.say("No traces");
-  const { length } = newest.tables.near.values;
-  const step = Math.ceil(length / plot.box.height);
-  const rows = Math.floor(length / step);
+  const [first, end] = samplesInView(gather, newest.tables.near.values.length, whole);
+  const step = Math.ceil((end - first) / (plot.box.height * devicePixelRatio));
+  const rows = Math.floor((end - first) / step);
   const share = (column, row) => {
     const near = places[column]?.tables.near;
-    return near ? shareOf(peakOf(near.values, row * step, step), 2 * factor) : NaN;
+    return near ? shareOf(peakOf(near.values, first + row * step, step), factor) : NaN;
   };
   drawPicture(plot, places.length, rows, chosenPalette(), share, { smooth: false });
-  const y = plot.down(...[0, rows * step].map((sample) => 1e3 * (newest.t0_s + sample * newest.dt_s)));
+  const y = plot.down(...[first, first + rows * step].map((sample) => 1e3 * (newest.t0_s + sample * newest.dt_s)));
   plot.leftAxis(y.ticks(28), { grid: false });
   plot.bottomAxis(ticks, { grid: false });
 }

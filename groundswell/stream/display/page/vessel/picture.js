@@ -10,7 +10,8 @@ const context = canvas.getContext("2d");
 export const chosenPalette = () => PALETTES[remembered.get("palette")] ?? PALETTES.Slate;
 
 /** Fill the plot's box. `share(column, row)` runs from 0 to 1 along the palette; NaN is left clear. */
-export function drawPicture(plot, columns, rows, palette, share, { smooth = true, box = plot.box } = {}) {
+export function drawPicture(plot, columns, rows, palette, share, { smooth = true } = {}) {
+  const { box } = plot;
   if (!(columns > 0 && rows > 0)) return;
   const image = new ImageData(columns, rows);
   const pixels = new Uint32Array(image.data.buffer);

@@ -1,12 +1,13 @@
 // The source in plan and in section, measured from one receiver so that the vessel's own way drops out.
 
 import { ink } from "../colours.js";
-import { extent } from "../plot.js";
+import { extent, roundStep } from "../plot.js";
 
 const AXES = { x: 0, y: 1, z: 2 };
 const TRAIL_SHOTS = 60;
 const SDS_IN_95_PERCENT_ELLIPSE = 2.448;
 const LEAST_SPAN_M = 0.5;
+const LEAST_ELLIPSE_PX = 10;
 
 function ellipse([x, y], covariance, [a, b]) {
   const sd = Math.sqrt(covariance[a][a]);
@@ -32,21 +33,29 @@ function drawView(plot, shots, names, unresolved) {
   const [across, along] = [0, 1].map((axis) => extent(all.map((point) => point[axis]), LEAST_SPAN_M));
   const [x, y] = [plot.across(...across), names[1] === "z" ? plot.down(...along) : plot.up(...along)];
   const place = (point) => [x(point[0]), y(point[1])];
+  const [centreX, centreY] = place(centre);
+  const offsets = outline.map(place).map(([px, py]) => [px - centreX, py - centreY]);
+  const reachPx = Math.max(0, ...offsets.map((offset) => Math.hypot(...offset)));
+  const enlarged = reachPx > 0 && reachPx < LEAST_ELLIPSE_PX ? roundStep(LEAST_ELLIPSE_PX / reachPx) : 1;
+  const drawn = offsets.map(([dx, dy]) => [centreX + enlarged * dx, centreY + enlarged * dy]);
   plot.leftAxis(y.ticks(28));
   plot.bottomAxis(x.ticks(56));
   plot.clipped(() => {
     const [nominalX, nominalY] = place(nominal);
     plot.fill(ink.text, nominalX - 7, nominalY - 0.75, 14, 1.5);
     plot.fill(ink.text, nominalX - 0.75, nominalY - 7, 1.5, 14);
+    const inward = nominalX < plot.box.left + plot.box.width / 2 ? 1 : -1;
+    plot.text("nominal", nominalX + 30 * inward, nominalY + 8, { size: 11 });
     singles.forEach((point, n) => {
       plot.context.globalAlpha = 0.25 + (0.75 * (n + 1)) / singles.length;
       plot.dot(...place(point), 2.2, ink.layers[1]);
     });
     plot.context.globalAlpha = 0.55;
     plot.line(trail.map(place), ink.layers[0], 1.2);
-    plot.area(outline.map(place), ink.layers[0], 0.18);
-    plot.line(outline.map(place), ink.layers[0], 1.5, newest.coasting ? [4, 4] : []);
-    plot.dot(...place(centre), 4.5, ink.layers[0], ink.well);
+    plot.area(drawn, ink.layers[0], 0.18);
+    plot.line(drawn, ink.layers[0], 1.5, newest.coasting ? [4, 4] : []);
+    plot.dot(centreX, centreY, 3, ink.layers[0]);
+    if (enlarged > 1) plot.text(`ellipse × ${enlarged}`, plot.box.right - 4, plot.box.bottom - 9, { align: "right", size: 11 });
     if (newest.unresolved.includes(unresolved)) {
       plot.tag(`${unresolved} unresolved`, plot.box.left + 4, plot.box.top + 14, { colour: ink.warn });
     }

@@ -19,8 +19,8 @@ function length(metres, note) {
 const FIGURES = {
   Shot: (shot) => ({
     value: fixed(shot.shot),
-    unit: shot.ok ? "fixed" : "no fix",
-    note: shot.ok ? `stacked SNR ${fixed(shot.snr_db)} dB` : shot.reason,
+    unit: shot.ok ? "" : "no fix",
+    note: shot.ok ? `fixed, SNR ${fixed(shot.snr_db)} dB` : shot.reason,
     level: shot.ok ? "" : "bad",
   }),
   "Source depth": (shot) =>
@@ -28,7 +28,7 @@ const FIGURES = {
       ? { value: NOTHING, note: "unresolved by this geometry", level: "warn" }
       : estimate(shot, "z_m", "m"),
   "Sound speed": (shot) => estimate(shot, "speed_m_s", "m/s"),
-  "Near offset": (shot) => length(shot.near_offset_m, `closest range ${fixed(shot.closest_range_m, 1)} m`),
+  "Near offset": (shot) => length(shot.near_offset_m, `range ${fixed(shot.closest_range_m, 1)} m`),
   "From nominal": (shot) => length(shot.from_nominal_m, ""),
   "Bad channels": (shot, info) => {
     const counts = ["dead", "noisy", "reversed", "missing"].map((fault) => [shot[`${fault}_channels`], fault]);

@@ -27,10 +27,10 @@ const CHARTS = {
 
 export class VesselView {
   #plots;
-  #dirty = true;
   #drawnMs = 0;
   #connection = 0;
   counted = "shot";
+  drawn = false;
   whole = false;
   factor = 1;
 
@@ -74,7 +74,7 @@ export class VesselView {
   }
 
   invalidate() {
-    this.#dirty = true;
+    this.drawn = false;
   }
 
   refresh() {
@@ -87,8 +87,8 @@ export class VesselView {
   }
 
   draw(nowMs) {
-    if (!this.#dirty || nowMs - this.#drawnMs < REDRAW_EVERY_MS) return;
-    [this.#dirty, this.#drawnMs] = [false, nowMs];
+    if (this.drawn || nowMs - this.#drawnMs < REDRAW_EVERY_MS) return;
+    [this.drawn, this.#drawnMs] = [true, nowMs];
     for (const [plot, draw] of this.#plots) {
       if (!plot.begin()) continue;
       if (this.gather && this.shots.length) draw(plot, this);

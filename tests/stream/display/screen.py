@@ -1,0 +1,68 @@
+"""Reads the page's canvases as an operator sees them."""
+
+import base64
+import io
+
+import numpy as np
+from matplotlib.image import imread
+
+AMBER = (255, 176, 32)
+
+
+async def view_when(page, condition, value="true"):
+    """Wait for a JavaScript condition on the page's `view`, let it be drawn, and return `value`."""
+    return await page.evaluate(
+        f"""async () => {{
+            const {{ session }} = await import("./main.js");
+            const frame = () => new Promise(requestAnimationFrame);
+            let view;
+            while (!((view = session.view) && ({condition}))) await frame();
+            await frame();
+            await frame();
+            return {value};
+        }}"""
+    )
+
+
+async def pixels_of(page, canvas):
+    """(rows, columns, RGB) from 0 to 255."""
+    address = await page.locator(canvas).evaluate("canvas => canvas.toDataURL()")
+    return 255 * imread(io.BytesIO(base64.b64decode(address.partition(",")[2])))[..., :3]
+
+
+def coloured(pixels, colour, within=40):
+    return np.abs(pixels - colour).max(-1) < within
+
+
+class Radargram:
+    """The picture inside its axes, once it has come to rest on traces up to `end`."""
+
+    @classmethod
+    async def of(cls, page, end):
+        self = cls()
+        held = f"view.store.head === {end} && view.store.first === 0"
+        resting = f"(!view.viewport.following || view.viewport.right >= {end} - 0.5)"
+        edges = "[view.plot.box, ...['left', 'right', 'top', 'bottom'].map((edge) => view.viewport[edge])]"
+        self.box, self.left, self.right, self.top, self.bottom = await view_when(
+            page, f"{held} && {resting}", edges
+        )
+        whole = await pixels_of(page, "#radargram")
+        self.pixels = whole[self.box["top"] : self.box["bottom"], self.box["left"] : self.box["right"]]
+        return self
+
+    def column_of(self, trace):
+        return int((trace - self.left) / (self.right - self.left) * self.box["width"])
+
+    def point_of(self, trace, sample):
+        down = (sample - self.top) / (self.bottom - self.top) * self.box["height"]
+        return {"x": self.box["left"] + self.column_of(trace), "y": self.box["top"] + down}
+
+    def sample_of(self, weights):
+        """The centre of a column of weights, or NaN."""
+        if not weights.any():
+            return np.nan
+        row = np.average(np.arange(len(weights)) + 0.5, weights=weights)
+        return self.top + row / self.box["height"] * (self.bottom - self.top)
+
+    def picked_at(self, trace):
+        return self.sample_of(coloured(self.pixels[:, self.column_of(trace)], AMBER))
