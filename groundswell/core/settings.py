@@ -98,6 +98,8 @@ def _checked(kind: inspect.Type, value: Any, name: str) -> Any:
     if isinstance(kind, inspect.BoolType) and isinstance(value, str):
         return _SWITCH_WORDS.get(value.strip().lower(), value)
     if isinstance(kind, inspect.LiteralType) and isinstance(value, str) and value not in kind.values:
+        if (lowered := value.strip().lower()) in kind.values:
+            return lowered
         raise SettingsError(
             f"setting '{name}' cannot be {value!r}: {nearest_hint(value, map(str, kind.values))}"
         )

@@ -3,6 +3,7 @@
 import codecs
 import math
 import re
+import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -12,9 +13,7 @@ _MAX_TEXT_BYTES = 16 << 20
 _CHUNK_BYTES = 1 << 18
 _LINE_END = re.compile(r"\r{0,3}\n|\r")
 # Thousands are grouped beyond doubt only by a space or an apostrophe, or before a different decimal mark.
-_GROUPED = re.compile(
-    r"[-+]?[1-9]\d{0,2}([ '\u202f\u2019]|[.,](?=\d{3}[.,]\d))\d{3}(?:\1\d{3})*(?:[.,]\d+)?$"
-)
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([ '\u2019]|[.,](?=\d{3}[.,]\d))\d{3}(?:\1\d{3})*(?:[.,]\d+)?$")
 _NUMBER = re.compile(r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?")
 
 
@@ -55,7 +54,7 @@ def read_text(path: Path) -> str:
 
 def number(text: str | None) -> float | None:
     """The finite number that `text` starts with, with a point or a comma as its decimal mark."""
-    text = (text or "").strip().strip("\"'")
+    text = unicodedata.normalize("NFKC", text or "").strip().strip("\"'")
     if grouped := _GROUPED.match(text):
         text = grouped[0].replace(grouped[1], "")
     found = _NUMBER.match(text)

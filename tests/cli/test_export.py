@@ -122,11 +122,11 @@ def test_picks_become_points_where_they_have_a_position(tmp_path, resave):
 
 def test_fixes_keep_their_own_coordinates_and_say_so(tmp_path):
     (tmp_path / "fixes.csv").write_text(
-        'shot,ok,x_m,y_m,reason\n0,0,,,no wave\n1,1,250.5,-3.0,"weak, late"\n'
+        'shot,ok,x_m,y_m,reason\n0,0,,,no wave\n1,1,"1,250.5",-3.0,"weak, late"\n'
     )
     assert "own x and y" in export(tmp_path / "fixes.csv", "--out", tmp_path)
     [(place, row)] = features(tmp_path / "fixes.geojson")
-    assert (place, row["shot"], row["reason"]) == ([250.5, -3], 1, "weak, late")
+    assert (place, row["shot"], row["reason"]) == ([1250.5, -3], 1, "weak, late")
 
 
 def test_what_cannot_be_exported_is_refused_and_writes_nothing(tmp_path):
@@ -134,12 +134,14 @@ def test_what_cannot_be_exported_is_refused_and_writes_nothing(tmp_path):
     results.mkdir()
     (results / "picks.csv").write_text("".join(PICKS.splitlines(keepends=True)[:2]))
     (tmp_path / "other.csv").write_text("a,b\n1,2\n")
+    (tmp_path / "styled.csv").write_text(PICKS.replace("-8.5", "(8.5)"))
     for source, name, reason in (
         (path, "x.sgyy", "did you mean '.sgy'?"),
         (path, "x.geojson", "run track or locate"),
         (results, "x.geojson", "needs a line with GPS"),
         (results, "x.sgy", "results but no traces"),
         (tmp_path / "other.csv", "x.geojson", "no x_m column"),
+        (tmp_path / "styled.csv", "x.geojson", "with plain numbers"),
         (make.segy(tmp_path, TRACES[:0]), "x.sgy", "no whole trace"),
     ):
         assert reason in run("export", source, "--out", out / name).refusal()

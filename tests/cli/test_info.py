@@ -32,6 +32,12 @@ def test_json_has_the_facts_under_plain_names(tmp_path):
     assert "cut inside a trace" in facts["warnings"][0]
 
 
+def test_shots_count_every_trace(tmp_path):
+    path = make.segy(tmp_path, fields={(9, "i4"): 7 + np.arange(12) // 4})
+    facts = json.loads(run("info", path, "--json", "--set", "input.kind=shots").out)
+    assert [facts[name] for name in ("n_shots", "n_channels", "n_traces")] == [3, 4, 12]
+
+
 def test_the_words_name_their_units(tmp_path):
     out = run("info", make.dt1(tmp_path, unit="ft")).out
     assert all(part in out for part in ("250 ps, in a two-way window of 10 ns", "0.1524 m", "11.0 s"))

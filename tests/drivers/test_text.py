@@ -8,6 +8,7 @@ from groundswell.drivers.text import KeyedHeader, number
     [
         *((text, 1200.5) for text in ("1200.5", " 1200,5 ns", "1,200.5", "1.200,5", "1 200,5", '"1.2005E3"')),
         (",5", 0.5),
+        ("\uff17\uff0e\uff15", 7.5),
         ("12.54V 12.50V", 12.54),
         *((text, None) for text in ("", "none", "nan", "1e999", None)),
     ],

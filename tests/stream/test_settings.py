@@ -42,6 +42,7 @@ def test_a_file_is_read_and_the_rest_keeps_its_defaults(tmp_path):
         CLEAN.replace("Bridge", "Brücke").encode("cp1252"),
         CLEAN.replace("\n", "\r"),
         CLEAN.replace('"lag"', "\u201clag\u201d").replace(" = ", "\u00a0= "),
+        CLEAN.replace("lag", "LAG"),
         CLEAN.replace("6.5", "6,5"),
         CLEAN.replace("6.5", '"6.5"'),
         CLEAN.replace("true", "True"),

@@ -1,5 +1,6 @@
 """SEG-Y and SU traces and their headers. Bytes count from 1, as in the standard."""
 
+import copy
 import re
 from typing import Any
 
@@ -22,6 +23,7 @@ _DIVIDING_SCALARS = (-10, -100, -1000, -10000)
 
 class SegyFile(RecordFile):
     format = "SEG-Y"
+    _kept_headers: list[Array] | None = None
 
     def _open(self) -> None:
         self.layout = layout = required_layout(self.path, growing=self.growing)
@@ -58,8 +60,11 @@ class SegyFile(RecordFile):
         return value
 
     def trace_headers(self, seq: int, count: int) -> Array:
-        """The stored headers, as bytes shaped (traces, 240)."""
-        return self._records(seq, count)[:, :TRACE_HEADER_BYTES].copy()
+        """The stored headers, as bytes shaped (traces, 240), in the order of `read`, which may sort them."""
+        keeper = copy.copy(self)
+        keeper._kept_headers = []
+        keeper.read(seq, count)
+        return np.concatenate(keeper._kept_headers)
 
     def _first_headers(self) -> Array:
         starts = (self.data_start + n * self.record_bytes for n in range(_TRACES_TO_JUDGE_PLACES))
@@ -115,6 +120,8 @@ class SegyFile(RecordFile):
         return stated / 1e6
 
     def _decode(self, records: Array, headers: Array) -> Array:
+        if self._kept_headers is not None:
+            self._kept_headers.append(records[:, :TRACE_HEADER_BYTES])
         self._check_lengths(records, headers)
         self._fill_headers(_without_filler(records[:, :TRACE_HEADER_BYTES]), headers)
         return decode_samples(records[:, self.layout.header_bytes :], self._format_code, self.layout.order)

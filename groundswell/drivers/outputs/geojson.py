@@ -3,6 +3,7 @@
 import csv
 import itertools
 import math
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,7 +12,7 @@ import msgspec
 
 from groundswell.core.errors import FileError
 from groundswell.drivers.outputs.whole_file import whole_file
-from groundswell.drivers.text import GrowingText
+from groundswell.drivers.text import GrowingText, number
 
 Row = dict[str, float | str | None]
 
@@ -60,6 +61,9 @@ def write_geojson(path: Path, table: PlacedTable) -> int:
 
 
 def _place(row: Row, axes: tuple[str, str]) -> list[float] | None:
+    for name in axes:
+        if isinstance(text := row.get(name), str) and re.search(r"\d", text):
+            raise FileError(f"a cell of {name} reads {text[:20]!r}; save the table with plain numbers")
     place = [value for name in axes if isinstance(value := row.get(name), int | float)]
     return place if len(place) == 2 else None
 
@@ -95,7 +99,10 @@ def _value(cell: str) -> float | str | None:
     try:
         value = float(cell.replace(",", ".")) if cell else math.nan
     except ValueError:
-        return cell.strip() or None
+        is_grouped = re.fullmatch(r"[-+]?\d{1,3}(\W\d{3})*(\W\d+)?", cell) and not re.search(
+            "[-/:]", cell[1:]
+        )
+        return number(cell) if is_grouped else cell.strip() or None
     if not math.isfinite(value):
         return None
     return int(value) if cell.strip().lstrip("-").isdigit() and abs(value) < _MAX_EXACT_INTEGER else value

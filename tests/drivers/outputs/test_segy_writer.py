@@ -147,7 +147,15 @@ def test_shots_fill_the_standard_fields(tmp_path):
     assert [header[byte] / -header[71] for byte in (73, 77, 81, 85)] == [0, 30, 125, 30]
     assert [header[byte] / -header[69] for byte in (41, 49)] == [-8.25, 6.5]
     assert [header[byte] for byte in range(157, 167, 2)] == [2024, 60, 23, 59, 55]
-    assert_same_headers(read_all(path)[1].headers, block.headers)
+    assert_same_headers(read_all(path, InputSettings(kind="shots"))[1].headers, block.headers)
+
+
+def test_traces_sorted_into_shots_take_their_own_headers_with_them(tmp_path):
+    path = make.segy(tmp_path, fields={(9, "i4"): 1 + N % 3, (13, "i4"): 1 + N // 3})
+    source, block = read_all(path, InputSettings(kind="shots"))
+    with peer(written(tmp_path, source.info, block, source)) as file:
+        assert file.attributes(9)[:].tolist() == [1] * 4 + [2] * 4 + [3] * 4
+        np.testing.assert_array_equal(file.trace.raw[:], TRACES[file.attributes(1)[:] - 1])
 
 
 def test_batching_changes_no_byte(tmp_path):
