@@ -4,15 +4,16 @@ Squaring `t - delay = |source - receiver| / speed` makes it linear in a few new 
 picks gives a source outright.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from groundswell.core.locating.fitting import LEAST_RADIUS_M, Problem, at_radius
+from groundswell.core.locating.fitting import LEAST_RADIUS_M, Problem, Timing, at_radius, descend, timed
 from groundswell.core.locating.geometry import unknowns
 from groundswell.core.traces import Array
 
 LEAST_CHANNELS = 6
+NEAR_CHANNELS = 16
 _MOST_EVENTS = 4
 _MOST_PICKS = 400
 _DRAWS = 48
@@ -28,6 +29,12 @@ class Picks:
     channel: Array
     time_s: Array
     tolerance_s: float
+
+    def precede(self, time_s: Array) -> bool:
+        """Whether most of the channels that a wave reaches first had an arrival well before it."""
+        nearest = np.argsort(time_s)[:NEAR_CHANNELS]
+        early = self.channel[self.time_s < time_s[self.channel] - 4 * self.tolerance_s]
+        return bool(np.isin(nearest, early).mean() > 0.5)
 
     def only(self, wanted: Array) -> "Picks":
         return Picks(self.channel[wanted], self.time_s[wanted], self.tolerance_s)
@@ -81,7 +88,7 @@ def _best(
     )
     # path^2 = a |r|^2 - 2 a s.r + (a |s|^2 - b^2) + 2 b path, with a the squared speed ratio and b the delay
     design = np.column_stack([np.sum(local_m**2, 1), -2 * local_m, np.ones(len(path_m)), 2 * path_m])
-    scale = 2 / (4 * np.abs(path_m) + 4 * tolerance_m) * 4 / tolerance_m
+    scale = 2 / (np.abs(path_m) + tolerance_m) / tolerance_m
     rows, targets = design * scale[:, None], (path_m**2 - design[:, 0]) * scale
     sds = np.array(
         [2 * problem.speed_sd_m_s / speed, 1e5, _SIDE_SD_M, _SIDE_SD_M, 1e10, 1e3 if delayed else 1e-6]
@@ -104,32 +111,55 @@ def _best(
     def speeds(terms: Array) -> Array:
         return np.asarray(speed / np.sqrt(np.maximum(terms[..., 0], 1e-6)))
 
+    # A direct wave is cleanest near its source, so early picks count for more.
+    votes = 1 / np.maximum(path_m, max(np.sort(path_m)[len(path_m) // 10], 10 * tolerance_m)) ** 2
     judges = rng.permutation(len(path_m))[:_MOST_PICKS]
     size = 3 + delayed + int(np.sum(spread.extent_m[1:] > 3))
     best, best_score = None, 0.0
     for _ in range(6):
-        drawn = judges[rng.integers(len(judges), size=(_DRAWS, size))]
+        drawn = np.searchsorted(np.cumsum(votes), votes.sum() * rng.random((_DRAWS, size))).clip(
+            max=len(votes) - 1
+        )
         across = rows[drawn].transpose(0, 2, 1)
         terms = solve(across @ rows[drawn], (across @ targets[drawn][..., None])[..., 0])
-        scores = np.maximum(1 - ((paths_m(terms, judges) - path_m[judges]) / tolerance_m) ** 2, 0).sum(1)
+        scores = (
+            np.maximum(1 - ((paths_m(terms, judges) - path_m[judges]) / tolerance_m) ** 2, 0) @ votes[judges]
+        )
         scores *= plausible_speed(problem, speeds(terms)) & (np.abs(terms[:, 5]) < speed * _MOST_DELAY_S)
         if scores.max() > best_score:
             best, best_score = terms[scores.argmax()], scores.max()
-        if best_score > 0.6 * len(judges):
+        if best_score > 0.6 * votes[judges].sum():
             break
     if best is None:
         return None
     for _ in range(3):
-        weight = np.maximum(1 - ((paths_m(best, slice(None)) - path_m) / tolerance_m) ** 2, 0)
+        weight = (
+            np.maximum(1 - ((paths_m(best, slice(None)) - path_m) / tolerance_m) ** 2, 0)
+            * votes
+            / votes.max()
+        )
         best = solve(rows.T @ (rows * weight[:, None]), rows.T @ (targets * weight))
     fitted_m = paths_m(best, slice(None))
     channels = np.unique(picks.channel[np.abs(fitted_m - path_m) < tolerance_m])
     if len(channels) < LEAST_CHANNELS or not plausible_speed(problem, speeds(best)):
         return None
     guess = unknowns(np.zeros(3), float(speeds(best)), best[5] / speed * delayed)
-    return Event(
-        _placed(problem, guess, best[1:4] / best[0], (best[4] + best[5] ** 2) / best[0]), channels, delayed
-    ), fitted_m / speed
+    place_m, distance_m2 = best[1:4] / best[0], (best[4] + best[5] ** 2) / best[0]
+    guess = _placed(problem, guess, place_m, distance_m2)
+    if distance_m2 < place_m[0] ** 2:  # no real source has this wavefront, so fit the nearest that one has
+        precision, picked_s = np.zeros((2, len(spread)))
+        on = weight > 0
+        precision[picks.channel[on]], picked_s[picks.channel[on]] = (
+            weight[on] / picks.tolerance_s**2 * 16,
+            picks.time_s[on],
+        )
+
+        def measure(guess: Array) -> Timing:
+            time_s, slopes = spread.direct(guess)
+            return timed(time_s, slopes, picked_s - time_s, precision)
+
+        guess = descend(replace(problem, stride_s=np.inf, free_delay=delayed), guess, measure, 4).guess
+    return Event(guess, channels, delayed), fitted_m / speed
 
 
 def _placed(problem: Problem, guess: Array, local_m: Array, distance_m2: float) -> Array:

@@ -10,6 +10,7 @@ from groundswell.core.locating.resolution import Solution
 from groundswell.core.traces import Array
 
 NOTHING_FOUND = "no direct wave was found"
+EARLIER_WAVE = "only an echo could be fitted and not the wave before it; check the geometry"
 
 
 @dataclass(frozen=True, slots=True)

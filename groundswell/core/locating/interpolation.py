@@ -12,7 +12,7 @@ _WINDOW_SD = 4.0
 def read_at(traces: Array, places: Array, steps: Array | None = None) -> tuple[Array, Array]:
     """Each trace's value, and its slope a sample, at its fractional place. Both are 0 off the trace's ends.
 
-    With `steps`, in whole samples, they are (traces, steps). A single trace is read at every place.
+    With `steps`, in whole samples, they are (traces, steps). More places than traces go round them again.
     """
     offsets = np.zeros(1, np.int64) if steps is None else np.ascontiguousarray(steps, np.int64)
     found = np.zeros((2, len(places), len(offsets)))

@@ -6,13 +6,15 @@ from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from groundswell.core.jit import kernel
 from groundswell.core.locating.compression import Record
-from groundswell.core.locating.consensus import Picks
+from groundswell.core.locating.consensus import NEAR_CHANNELS, Picks
 from groundswell.core.locating.interpolation import REACH
 from groundswell.core.traces import Array
 
 _SWELL_HZ = 2.0
 _LEAST_JUMP = 7.0  # in energy
 _PICKS_A_CHANNEL = 3
+_BEGUN_SHARE = 0.03
+_FIRST_LOBE_SHARE = 0.16  # anything fainter is taken for the ringing of a filter
 _SPECTRUM_CHANNELS = 64
 
 
@@ -47,15 +49,31 @@ def first_breaks(record: Record, period_s: float, delay_s: float) -> Picks:
     peaks = (jumps > _LEAST_JUMP) & (jumps == maximum_filter1d(jumps, 2 * period + 1))
     channel, place = np.nonzero(peaks)
     early = np.arange(len(channel)) - np.searchsorted(channel, channel) < _PICKS_A_CHANNEL
-    return Picks(
-        channel[early], record.start_s + place[early] * record.dt_s, max(period_s / 4, 1.5 * record.dt_s)
-    )
+    channel, place = channel[early], place[early] - period // 2
+    # A jump may lie on a faint precursor or on a later lobe. A share of the energy is steadier.
+    energy = np.cumsum(_after(record, channel, place, 2 * period) ** 2, 1)
+    place += np.argmax(energy > _BEGUN_SHARE * energy[:, -1:], 1)
+    return Picks(channel, record.start_s + place * record.dt_s, max(period_s / 4, 1.5 * record.dt_s))
+
+
+def first_period_s(record: Record, picks: Picks, period_s: float) -> float:
+    """The period of the earliest arrivals, which may differ from that of the stronger echoes."""
+    earliest = np.argsort(picks.time_s)[:NEAR_CHANNELS]
+    places = np.rint(record.places(picks.time_s[earliest])).astype(int)
+    waves = _after(record, picks.channel[earliest], places, round(1.5 * period_s / record.dt_s))
+    ratios = np.sum(waves**2, 1) / (np.sum(np.diff(waves) ** 2, 1) + 1e-30)
+    return float(np.clip(2 * np.pi * record.dt_s * np.sqrt(np.median(ratios)), period_s / 2, 2 * period_s))
+
+
+def _after(record: Record, channels: Array, places: Array, length: int) -> Array:
+    columns = (places[:, None] + np.arange(length)).clip(0, record.length - 1)
+    return np.asarray(record.traces[channels[:, None], columns], np.float64)
 
 
 def onset(beam: Array, noise: float) -> tuple[float, float] | None:
     """Where the first lobe of a finely sampled pulse begins, and how well that is known, in its samples."""
     size = np.abs(beam)
-    loud = np.flatnonzero(size > max(0.2 * size.max(), 5 * noise))
+    loud = np.flatnonzero(size > max(_FIRST_LOBE_SHARE * size.max(), 5 * noise))
     if not len(loud):
         return None
     rising = beam * np.sign(beam[loud[0]])
@@ -95,11 +113,11 @@ def _jumps(traces: Array, first: int, period: int, jumps: Array) -> None:
         quiet, loud = np.inf, 0.0
         for k in range(first, length - period, period):
             loud = max(loud, (energy[k + period] - energy[k]) / period)
-            if k + 8 * period <= length:
-                quiet = min(quiet, (energy[k + 8 * period] - energy[k]) / (8 * period))
+            if k + 3 * period <= length:
+                quiet = min(quiet, (energy[k + 3 * period] - energy[k]) / (3 * period))
         quiet = (quiet if quiet < np.inf else 0.0) + 1e-7 * loud + 1e-30
         for k in range(first, length - period):
             back = max(first, k - 3 * period)
-            before = (energy[k] - energy[back] + 2 * quiet * (3 * period - k + back)) / (3 * period)
+            before = (energy[k] - energy[back] + 3 * quiet * (3 * period - k + back)) / (3 * period)
             after = (energy[k + period] - energy[k]) / period
             jumps[channel, k] = after / (before + quiet + 1e-3 * after)

@@ -41,8 +41,9 @@ def resolve(
         fit = _with_delay_if_needed(fit, measure, onset_sd_s)
     spread = fit.problem.spread
     radius_m = spread.radial(fit.guess[:3])[0]
-    local = _local_covariance(fit, onset_sd_s)
-    if local[RADIAL, RADIAL] > (radius_m / 5) ** 2:
+    local = local_covariance(fit, onset_sd_s)
+    # Errors that neighbours share can pass for curvature, so then it must stand out twice as far.
+    if local[RADIAL, RADIAL] > (radius_m / (10 if _correlation_factor(fit) > 1 else 5)) ** 2:
         return _with_radius_assumed(fit, measure, local)
     covariance = fit.basis[:4, :4].T @ local[:4, :4] @ fit.basis[:4, :4]
     if fit.problem.beneath:
@@ -75,7 +76,7 @@ def _correlation_factor(fit: Fit) -> float:
     return float(min((1 + alike) / (1 - alike), len(scaled) / 2))
 
 
-def _local_covariance(fit: Fit, onset_sd_s: float) -> Array:
+def local_covariance(fit: Fit, onset_sd_s: float) -> Array:
     inverse = fit.inverse(fit.free())
     with_onset = inverse @ fit.normal[DELAY] * onset_sd_s
     return inverse * _correlation_factor(fit) + np.outer(with_onset, with_onset)
@@ -98,17 +99,20 @@ def _with_delay_if_needed(fit: Fit, measure: Callable[[Array], Timing], onset_sd
         return descend(replace(fit.problem, free_delay=False), guess, measure, STEPS)
     if needed(fit):
         freed = descend(replace(fit.problem, free_delay=True), fit.guess, measure, 2 * STEPS)
-        return freed if needed(freed) else fit
+        return freed if needed(freed) and freed.scatter_s <= fit.scatter_s / 2 else fit
     return fit
 
 
 def _with_radius_assumed(free: Fit, measure: Callable[[Array], Timing], local: Array) -> Solution:
-    """The wavefront is too flat to tell how far the source is from the spread, so it is put at the hint."""
+    """The wavefront is too flat to tell how far the source is from the spread, so it is put at the hint.
+
+    With no hint it is put level with the spread, as a towed gun nearly is.
+    """
     problem, spread = free.problem, free.problem.spread
     radius_m = spread.radial(free.guess[:3])[0]
     farthest_m = np.sqrt(radius_m**2 + 4 * radius_m * np.sqrt(local[RADIAL, RADIAL]))
     hinted_m = 0.0 if problem.hint_m is None else spread.radial(problem.hint_m)[0]
-    assumed_m = min(hinted_m, farthest_m) if problem.hint_m is not None else radius_m
+    assumed_m = min(hinted_m, farthest_m)
     guess = at_radius(spread, free.guess, assumed_m, spread.likely_side(assumed_m, problem.hint_m))
     inverse = free.inverse(free.free())
     follows = inverse[RADIAL] / inverse[RADIAL, RADIAL] * (assumed_m**2 - radius_m**2) / (2 * radius_m)

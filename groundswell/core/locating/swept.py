@@ -8,7 +8,7 @@ import numpy as np
 from groundswell.core.locating.compression import Compressed, Compressor
 from groundswell.core.locating.consensus import LEAST_CHANNELS, Event, find_events
 from groundswell.core.locating.envelopes import Envelopes
-from groundswell.core.locating.finding import NOTHING_FOUND, Finding, Lead, implausible
+from groundswell.core.locating.finding import EARLIER_WAVE, NOTHING_FOUND, Finding, Lead, implausible
 from groundswell.core.locating.fitting import Fit, Problem, descend, timed
 from groundswell.core.locating.fix import Flag
 from groundswell.core.locating.geometry import DELAY, GHOST, LAG
@@ -157,7 +157,7 @@ class SweptSearch:
             if coherence < _LEAST_COHERENCE or turned.sum() > 0.3 * len(turned):
                 self.reason = "the arrivals do not lie on one wavefront; check the geometry and the sweep"
                 return None
-        if reason := implausible(solution):
+        if reason := EARLIER_WAVE if self._picks.precede(fit.timing.time_s) else implausible(solution):
             self.reason = reason
             return None
         lost = dead & (highest > _STRONG_SDS) & (leak < 1)
