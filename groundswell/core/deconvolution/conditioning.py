@@ -16,6 +16,8 @@ _MEDIAN_OF_NORMAL = 0.6745
 _DIFFERENCE_ORDER = 6
 _VALUES_A_NOISE_LEVEL = 512
 _LEAST_NOISE_SHARE = 1e-4
+_COLOURED_RATIO = 1.2
+_COLOURED_MARGIN = 1.25  # the quietest depth understates it, and a learnt pulse can ring with the noise
 _RICKER_MEAN_FREQUENCY = 1.064  # over its peak frequency
 _LEAST_DEPTH_SPREAD = 0.1  # echoes all at one depth show no trend
 # No real echo is an exact copy of the pulse. Without this allowance every mismatch becomes a sure reflector.
@@ -32,6 +34,10 @@ class Conditioned(NamedTuple):
     level: Array  # the local root mean square
     noise_sd: Array
     tolerance: Array  # noise and mismatch together
+
+    @property
+    def loud(self) -> Array:
+        return self.level > 3 * self.noise_sd
 
 
 def is_dead(traces: Array) -> Array:
@@ -74,7 +80,8 @@ def condition(traces: Array, period: float) -> Conditioned:
     mismatch = _MISMATCH * math.sqrt(period / _MISMATCH_PERIOD)
     values = np.where(missing, 0.0, values - _baseline(values, missing | clipped, white_sd, period))
     level = _level(values, period)
-    noise_sd = np.maximum(white_sd, _noise_in_band(values[~missing.all(1)], period))
+    in_band = _noise_in_band(values[~missing.all(1)], period)
+    noise_sd = np.where(in_band > _COLOURED_RATIO * white_sd, _COLOURED_MARGIN * in_band, white_sd)
     tolerance = np.hypot(noise_sd, mismatch * level)
     return Conditioned(values, missing, clipped, level, noise_sd, np.hypot(tolerance, 2 * clipped * peak))
 
@@ -83,7 +90,7 @@ def period_trend(data: Conditioned, period: float) -> tuple[float, float, float]
     """By instantaneous frequency: the echoes' typical period, its sample, and its log growth over a trace."""
     n_samples = data.values.shape[1]
     analytic = hilbert(gaussian_filter1d(data.values / data.tolerance, period / 16, axis=1))
-    loud = (data.level > 3 * data.noise_sd)[:, 1:]
+    loud = data.loud[:, 1:]
     turns = (loud * analytic[:, 1:] * analytic[:, :-1].conj()).sum(0)
     bands = np.array_split(np.arange(n_samples - 1), 8)
     sums, middles = np.array([turns[band].sum() for band in bands]), np.array([band.mean() for band in bands])

@@ -1,7 +1,8 @@
 """The fast sampler: how its chains are started, run and put on one footing."""
 
 import math
-from typing import NamedTuple
+from functools import partial
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,7 @@ _GROUP_ITERATIONS = 10
 _SURVEY_ATTEMPTS = 3
 _SITES_A_SAMPLE = 32
 _LEAST_ECHO_SNR = 16.0
+_CLEAR_ECHO_SNR = 5.0
 _RICKER_ENERGY_A_PERIOD = 0.3
 _PERIODS_A_SPIKE = 20.0
 _GROUP_PULSE_SD = 0.1
@@ -36,38 +38,49 @@ class _Aligned(NamedTuple):
 
 class FastSampler(Sampler):
     def survey(self, traces: Array, each: Map, advance: Advance) -> Part:
+        data, shape = self._first_look(traces)
+        model, iterations = self._model(data), self.settings.iterations or _SURVEY_ITERATIONS
+        start = start_chains(
+            model, self._padded(data.loud), shape, self.settings, iterations, self.random, each
+        )
+        for attempt in range(_SURVEY_ATTEMPTS if len(traces) < LINE_TRACES else 1):
+            draws = list(each(partial(Chain.run, iterations=(iterations << attempt) // 2), start.chains))
+            best = max(draws, key=lambda own: own.log_posterior.mean())
+            self._adopt(best.coefficients[-1], best.shape[-1])
+            aligned = self._align(data, model, draws)
+            if not (aligned.summary.rhat > RHAT_LIMIT).any():
+                break
+        advance(len(traces))
+        if not _has_clear_echo(data, aligned):
+            return self._nothing_found(data, aligned.summary)
+        by_wave = self.settings.reference == "auto" and by_direct_wave(data, aligned.wavelet, self._width)
+        self._footing = footing = by_wave or Footing(0, pulses.signed_peak(aligned.wavelet), "pulse")
+        broadening = math.exp(np.mean([own.shape[:, BROADENING] for own in draws]))
+        self.pulse = Pulse(
+            footing.wavelet(aligned.wavelet), broadening, footing.reference, start.family, start.ambiguous
+        )
+        return self._part(data, aligned)
+
+    def _first_look(self, traces: Array) -> tuple[Conditioned, Array]:
+        """Settle the period and the frame, and guess the stretch and the broadening."""
         data, middle, growth = condition(traces, self.period), 0.0, 0.0
         if len(traces) >= LINE_TRACES:
             period, middle, growth = period_trend(data, self.period)
             self.period, growth = self.settings.period_samples or period, growth * self.settings.broaden
             data = condition(traces, self.period)
         energy = (data.values**2).sum(0)
+        loudest = float((energy * np.arange(len(energy))).sum() / (energy.sum() or 1))
         self._margin = math.ceil(self.period / 2)  # an echo just off the trace still shows on it
-        self._origin = self._margin + float((energy * np.arange(len(energy))).sum() / (energy.sum() or 1))
-        model = self._model(data)
-        iterations = self.settings.iterations or _SURVEY_ITERATIONS
-        shape = np.array([growth * (self._origin - self._margin - middle) / len(energy), growth])
-        chains, family, ambiguous = start_chains(model, shape, self.settings, iterations, self.random, each)
-        for attempt in range(_SURVEY_ATTEMPTS):
-            draws = list(each(lambda chain, n=iterations << attempt: chain.run(n // 2), chains))
-            best = max(draws, key=lambda own: own.log_posterior.mean())
-            self._adopt(best.coefficients[-1], best.shape[-1])
-            aligned = self._align(data, model, draws)
-            if len(traces) >= LINE_TRACES or not (aligned.summary.rhat > RHAT_LIMIT).any():
-                break
-        self._footing = Footing(0, pulses.signed_peak(aligned.wavelet), "pulse")
-        if not (aligned.summary.candidates["probability"] > LIKELY).any():
-            self._adopt(pulses.rotated_ricker(0), np.zeros(2))
-            self._footing = Footing(0, 1.0, "none")
-            aligned, family, ambiguous = aligned._replace(wavelet=self._template), "ricker", False
-        elif self.settings.reference == "auto":
-            self._footing = by_direct_wave(data, aligned.wavelet, self._width) or self._footing
-        wavelet = self._footing.wavelet(aligned.wavelet)
-        self.pulse = Pulse(
-            wavelet, math.exp(self._shape[BROADENING]), self._footing.reference, family, ambiguous
-        )
-        advance(len(traces))
-        return self._part(data, aligned)
+        self._origin = self._margin + loudest
+        return data, np.array([growth * (loudest - middle) / len(energy), growth])
+
+    def _nothing_found(self, data: Conditioned, summary: Summary) -> Part:
+        """The rest of the line is searched with a Ricker wavelet."""
+        self._adopt(pulses.rotated_ricker(0), np.zeros(2))
+        self._footing = Footing(0, 1.0, "none")
+        self.pulse = Pulse(self._template, 1.0, "none", "ricker")
+        nothing = summary._replace(candidates=summary.candidates[:0])
+        return self._part(data, _Aligned(nothing, self._template, data.values))
 
     def group(self, traces: Array, number: int, each: Map, advance: Advance) -> Part:
         data = condition(traces, self.period)
@@ -91,14 +104,16 @@ class FastSampler(Sampler):
         advance(len(traces))
         return self._part(data, aligned)
 
+    def _padded(self, values: Array, mode: Literal["constant", "edge"] = "constant") -> Array:
+        return np.pad(values, ((0, 0), (self._margin, self._margin)), mode)
+
     def _model(self, data: Conditioned) -> Model:
-        period, margins = self.period, ((0, 0), (self._margin, self._margin))
-        gain = np.pad(~data.missing / data.tolerance, margins)
+        period, gain = self.period, self._padded(~data.missing / data.tolerance)
         faintest = _LEAST_ECHO_SNR * data.noise_sd / math.sqrt(_RICKER_ENERGY_A_PERIOD * period)
         return Model(
-            whitened=gain * np.pad(data.values, margins),
+            whitened=gain * self._padded(data.values),
             gain=gain,
-            amplitude_sd=np.pad(np.maximum(2 * data.level, faintest), margins, "edge"),
+            amplitude_sd=self._padded(np.maximum(2 * data.level, faintest), "edge"),
             basis=pulses.basis(),
             pulse_mean=np.zeros(len(pulses.basis())),
             pulse_sd=1.0,
@@ -150,3 +165,11 @@ class FastSampler(Sampler):
         candidates = self._footing.candidates(aligned.summary.candidates, data.values.shape[1])
         wavelets = np.tile(self._footing.wavelet(aligned.wavelet), (len(data.values), 1))
         return part_of(data, aligned.summary._replace(candidates=candidates), aligned.residual, wavelets)
+
+
+def _has_clear_echo(data: Conditioned, aligned: _Aligned) -> bool:
+    """A pulse that is free to fit the largest bump of the noise can make it look likely, but not clear."""
+    found = aligned.summary.candidates[aligned.summary.candidates["probability"] > LIKELY]
+    noise_sd = data.noise_sd[found["trace"], np.rint(found["sample"]).astype(int)]
+    sizes = np.abs(found["amplitude"]) * np.linalg.norm(aligned.wavelet)
+    return bool((sizes > _CLEAR_ECHO_SNR * noise_sd).any())

@@ -29,11 +29,12 @@ def smooth_laterally(part: Part, reach: int) -> Part:
             carried = near[trace] + _MEMORY * carried
             carried_weight = 1 + _MEMORY * carried_weight
     found = part.candidates.copy()
-    prior = expected[found["trace"], np.rint(found["sample"]).astype(int)] / np.maximum(
-        weight[found["trace"]], 1
-    )
+    cells = found["trace"], np.rint(found["sample"]).astype(int)
     usual = np.clip(near[live].mean(), _LEAST_PRIOR, 0.5)
-    prior, own = np.clip(prior, _LEAST_PRIOR * usual, _SUREST), np.minimum(found["probability"], _SUREST)
+    prior = np.clip(expected[cells] / weight[found["trace"]], _LEAST_PRIOR * usual, _SUREST)
+    # An interface vouches for one reflector on a trace, not for every faint rival beside it.
+    rival = maximum_filter1d(probability, 4 * reach + 1, axis=1)[cells] > found["probability"]
+    prior, own = np.where(rival, np.minimum(prior, usual), prior), np.minimum(found["probability"], _SUREST)
     odds = own / (1 - own) * prior / (1 - prior) * (1 - usual) / usual
     found["probability"] = odds / (1 + odds)
     return part._replace(candidates=found)

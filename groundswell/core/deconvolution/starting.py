@@ -42,8 +42,16 @@ class _Trial(NamedTuple):
 
 
 def start_chains(
-    model: Model, shape: Array, settings: DeconvolveSettings, iterations: int, random: Random, each: Map
+    model: Model,
+    loud: Array,
+    shape: Array,
+    settings: DeconvolveSettings,
+    iterations: int,
+    random: Random,
+    each: Map,
 ) -> Start:
+    """Families are compared on the `loud` samples only, as faint echoes say little of the pulse's shape."""
+
     def chain_of(family: str, task: tuple[int, int]) -> Chain:
         size = FAMILIES[family]
         return Chain(model._replace(basis=basis()[:size], pulse_mean=np.zeros(size)), random(0, *task))
@@ -63,7 +71,7 @@ def start_chains(
     for family in wanted:
         if family not in trials:
             trials[family] = _ranked(list(each(freed, [(family, n) for n in range(_TRIALS_A_FAMILY)])))
-    family, ambiguous = _plainest({name: trials[name][0] for name in wanted}, model)
+    family, ambiguous = _plainest({name: trials[name][0] for name in wanted}, model, loud)
     best = trials[family][0]
     coefficients, best_shape = best.chain.state.coefficients.copy(), best.chain.state.shape.copy()
     hopeful = [trial.chain for trial in trials[family] if trial.score > best.score - _HOPELESS_LOG_ODDS]
@@ -87,26 +95,22 @@ def _burn_in(chain: Chain, iterations: int) -> _Trial:
     return _Trial(float(draws.log_posterior.mean()), chain, draws)
 
 
-def _plainest(best: dict[str, _Trial], model: Model) -> tuple[str, bool]:
+def _plainest(best: dict[str, _Trial], model: Model, loud: Array) -> tuple[str, bool]:
     """The family to use, and whether a freer one would do better on the strongest echo alone."""
     n_traces, n_samples = model.gain.shape
     strongest = np.abs(model.whitened / np.where(model.gain > 0, model.gain, 1)).argmax(1)
-    reach = REACH_PERIODS * model.period
-    away = np.abs(np.arange(n_samples) - strongest[:, None]) > reach
+    away = np.abs(np.arange(n_samples) - strongest[:, None]) > REACH_PERIODS * model.period
     noise = np.min([trial.chain.state.noise for trial in best.values()], axis=0)
     costs = []
     for _, _, draws in best.values():
-        misfit = 0.5 * draws.residual**2 / noise[:, None]
-        spikes_away = np.abs(draws.spikes[:, 2] - strongest[draws.spikes[:, 1].astype(int)]) > reach
-        spike = _SPIKE_LOG_ODDS / len(draws.shape)
-        costs.append(
-            [misfit.sum() + spike * len(spikes_away), misfit[away].sum() + spike * spikes_away.sum()]
-        )
-    overall, elsewhere = (np.array(costs) - np.min(costs, axis=0) - _HOPELESS_LOG_ODDS).T / (
-        _SPIKE_LOG_ODDS * n_traces
-    )
+        cost = 0.5 * draws.residual**2 / noise[:, None]
+        cells = np.rint(draws.spikes[:, 1:3].T).astype(int)
+        np.add.at(cost, tuple(cells), _SPIKE_LOG_ODDS / len(draws.shape))
+        costs.append([cost[loud].sum(), cost[loud & away].sum()])
+    behind = np.array(costs) - np.min(costs, axis=0) - _HOPELESS_LOG_ODDS
+    overall, elsewhere = behind.T / (_SPIKE_LOG_ODDS * n_traces)
     enough = (overall < _SPIKES_SAVED_OVERALL) & (elsewhere < _SPIKES_SAVED_ELSEWHERE)
-    chosen = int(enough.argmax())
+    chosen = int(enough.argmax() if enough.any() else overall.argmin())
     return list(best)[chosen], bool(overall[chosen] - max(elsewhere[chosen], 0) > _SPIKES_SAVED_IF_AMBIGUOUS)
 
 
