@@ -81,8 +81,7 @@ def _plain(value: Any) -> Any:
 def _checked(kind: inspect.Type, value: Any, name: str) -> Any:
     """`value` with its names and choices checked, and with typed text turned into numbers."""
     if isinstance(kind, inspect.UnionType):
-        options = [option for option in kind.types if not isinstance(option, inspect.NoneType)]
-        return _checked(options[0], value, name) if len(options) == 1 else value
+        return _checked_union(kind.types, value, name)
     if isinstance(kind, inspect.StructType) and isinstance(value, Mapping):
         fields, prefix = {field.name: field.type for field in kind.fields}, f"{name}." if name else ""
         for key in value:
@@ -106,8 +105,27 @@ def _checked(kind: inspect.Type, value: Any, name: str) -> Any:
     return value
 
 
+def _checked_union(options: tuple[inspect.Type, ...], value: Any, name: str) -> Any:
+    if isinstance(value, str) and any(isinstance(option, inspect.StrType) for option in options):
+        return value
+    checked = value
+    for option in options:
+        checked = _checked(option, checked, name)
+    takes_list = any(isinstance(option, inspect.TupleType | inspect.VarTupleType) for option in options)
+    if takes_list and isinstance(value, str) and "," in value and isinstance(checked, float):
+        raise SettingsError(
+            f"setting '{name}' is unclear as {value}; write {checked:g}, or for a list --set {name}=[{value}]"
+        )
+    return checked
+
+
+def may_be_thousands(text: str) -> bool:
+    """Whether the comma, as in 1,500, could as well group digits as mark decimals."""
+    return re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", text) is not None
+
+
 def _number(text: str, name: str) -> float:
-    if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", text):
+    if may_be_thousands(text):
         readings = f"{text.replace(',', '')} or {text.replace(',', '.')}"
         raise SettingsError(f"setting '{name}' is unclear as {text}; write {readings}")
     try:

@@ -11,7 +11,7 @@ from groundswell.core.denoising.settings import DenoiseSettings
 from groundswell.core.errors import SettingsError
 from groundswell.core.locating.settings import LocateSettings
 from groundswell.core.migration.settings import MigrateSettings
-from groundswell.core.settings import Section, build, merged, nearest_hint
+from groundswell.core.settings import Section, build, may_be_thousands, merged, nearest_hint
 from groundswell.core.tracking.settings import AlarmSettings, DepthSettings, TrackSettings
 from groundswell.drivers.formats.base import InputSettings
 from groundswell.drivers.live.settings import FrameSettings, GpsSettings
@@ -85,6 +85,9 @@ def _as_meant(text: str) -> str:
     Such values are quoted, which leaves them to the rules for values typed on the command line.
     """
     value = r"[-+]?\d*[.,]\d*(?:e[-+]?\d+)?|true|false|yes|no|on|off"
-    return re.sub(
-        rf"(?im)^([\w. \t]+=[ \t]*)({value})(?=[ \t]*(?:#|$))", r'\1"\2"', text.translate(_TYPOGRAPHIC_QUOTES)
-    )
+    line = rf"(?im)^([\w. \t]+=[ \t]*)({value})(?=[ \t]*(?:#|$))"
+
+    def quoted(found: re.Match[str]) -> str:
+        return f'{found[1]}"{found[2] if may_be_thousands(found[2]) else found[2].replace(",", ".")}"'
+
+    return re.sub(line, quoted, text.translate(_TYPOGRAPHIC_QUOTES))

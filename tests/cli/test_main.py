@@ -33,6 +33,7 @@ from tests.support import run
         ("track FILE --out OUT --window 5", "takes 2 values, not 1"),
         ("track FILE --out OUT --window 9,5", "first <= last"),
         ("track FILE --out OUT --speed 1,500", "write 1500 or 1.500"),
+        ("track FILE --out OUT --permittivity 6,9", "write 6.9, or for a list"),
         ("replay FILE --out OUT --rate fast", "above zero, or 'max'"),
     ],
 )

@@ -69,7 +69,7 @@ def test_a_windows_path_keeps_its_backslashes(tmp_path, written):
         ("permittivity = 6", "put it under [depth]"),
         ("[depth]\nspeed = 1500", "'speed_m_s'?"),
         ("[depth]\nspeed_m_s = 1,500", "write 1500 or 1.500"),
-        ("[depth]\npermittivity = 0", "'depth.permittivity': expected a number >= 1"),
+        ("[input]\ndt_s = 0", "'input.dt_s': expected a number > 0"),
         ("[track.model]\nnoise = 1", "'track.model.noise': did you mean 'noise_sd'?"),
         ("x = " + "[" * 5000, "not valid TOML"),
     ],
