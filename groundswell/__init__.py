@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from groundswell.core.errors import GroundswellError as GroundswellError
     from groundswell.core.locating.locator import Locator as Locator
     from groundswell.core.locating.locator import locate as locate
+    from groundswell.core.tracking.fitting import fit_model as fit_model
+    from groundswell.core.tracking.grid import track_grid as track_grid
     from groundswell.core.tracking.line import track as track
     from groundswell.core.tracking.settings import TrackModel as TrackModel
     from groundswell.core.tracking.tracker import Tracker as Tracker
@@ -30,9 +32,11 @@ _HOMES = {
     "Locator": "core.locating.locator",
     "deconvolve": "core.deconvolution.line",
     "denoise": "core.denoising.section",
+    "fit_model": "core.tracking.fitting",
     "locate": "core.locating.locator",
     "read": "stream.opening",
     "track": "core.tracking.line",
+    "track_grid": "core.tracking.grid",
 }
 __all__ = list(_HOMES)
 

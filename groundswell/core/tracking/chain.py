@@ -49,7 +49,9 @@ STEP = np.dtype(
         ("positive_share", "f8"),
         ("fresh", "f8"),  # if not negative, forget the past and be present with this probability
         ("amplitude", "f8"),  # of the echo, in noise units; 0 if the scores cannot refine a pick
-        ("coherence", "f8"),  # share of the noise that repeats from trace to trace
+        ("blur", "f8"),  # if positive, the posterior further than this from a pick belongs to other echoes
+        ("absent_prior", "f8"),  # of UNIT
+        ("absent_likelihood", "f8"),
     ],
     align=True,
 )

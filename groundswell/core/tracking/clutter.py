@@ -8,22 +8,35 @@ from groundswell.core.jit import kernel
 from groundswell.core.traces import Array
 
 _MEAN_TO_SD = math.sqrt(math.pi / 2)
-_HALF_WINDOW_CELLS = 8  # of half a period each
-_LEAST_TEMPER = 0.15
 _DYNAMIC_RANGE = 1e4
+_HALF_WINDOW_CELLS = 7  # of half a period each
+_STEEPEST_CHANGE = 1.25  # of the level, from one cell to the next
+_CODA_CELLS = 12
+_LEAST_TEMPER = 0.18
 
 
 @kernel(vector_math=True)
 def blend_levels(filtered: Array, rate: float, levels: Array) -> None:
     """Move `levels` toward the mean size of `filtered` (row 0) and of its change a trace (row 1)."""
     count = len(filtered)
-    levels *= np.float32(1 - rate)
     size, change = levels[0], levels[1]
+    for k in range(len(size)):
+        size[k] *= np.float32(1 - rate)
+        change[k] *= np.float32(1 - rate)
+    size_rate, change_rate = np.float32(rate / count), np.float32(rate / max(count - 1, 1))
     for n in range(count):
         now, before = filtered[n], filtered[max(n - 1, 0)]
         for k in range(len(now)):
-            size[k] += np.float32(rate / count) * abs(now[k])
-            change[k] += np.float32(rate / max(count - 1, 1)) * abs(now[k] - before[k])
+            size[k] += size_rate * abs(now[k])
+            change[k] += change_rate * abs(now[k] - before[k])
+
+
+@kernel()
+def _mean(level: Array, first: int, stop: int) -> float:
+    first, stop, result = max(first, 0), min(stop, len(level)), 0.0
+    for k in range(first, stop):
+        result += level[k]
+    return result / max(stop - first, 1)
 
 
 @kernel()
@@ -38,29 +51,39 @@ def _median(values: Array, work: Array) -> float:
 
 
 @kernel()
-def _trend(level: Array, cell: int, floor: float, half: int) -> Array:
-    """A running median over depth, one value a cell. It follows a decay exactly and ignores a layer."""
-    means = np.empty(max(1, len(level) // cell))
-    for n in range(len(means)):
-        means[n] = max(level[n * cell : (n + 1) * cell].mean(), floor)
-    width, work, trend = min(2 * half + 1, len(means)), np.empty(2 * half + 1), np.empty(len(means))
-    for n in range(len(means)):
-        first = min(max(n - half, 0), len(means) - width)
-        trend[n] = _median(means[first : first + width], work)
-    # At the top the window cannot be centred. Carry the decay on upward, as far as the data bears it out.
-    if len(means) > 2 * half:
-        decay = max(1.0, trend[half] / trend[2 * half]) ** (1 / half)
-        for n in range(half):
-            trend[n] = max(
-                trend[half] * decay ** (half - n),
-                _median(means[: 2 * n + 1], work) if n > half // 2 + 1 else 0.0,
-            )
+def _trend(level: Array, first: int, cell: int, floor: float, half: int, may_ring: bool) -> Array:
+    """One value a cell from sample `first` on: a running median, which follows a decay and ignores a layer."""
+    count = max(1, (len(level) - first) // cell)
+    means, trend, work = np.empty(count), np.empty(count), np.empty(2 * half + 1)
+    for n in range(count):
+        means[n] = max(_mean(level, first + n * cell, first + (n + 1) * cell), floor)
+    width = min(2 * half + 1, count)
+    for n in range(count):
+        top = min(max(n - half, 0), count - width)
+        trend[n] = _median(means[top : top + width], work)
+    # Close layers raise the median in a step, which would favour a side lobe. So the level may change only gently.
+    for n in range(1, count):
+        if trend[n - 1] > floor:  # a mute is no measure of the noise
+            trend[n] = min(trend[n], _STEEPEST_CHANGE * trend[n - 1])
+    for n in range(count - 2, -1, -1):
+        trend[n] = (
+            min(trend[n], _STEEPEST_CHANGE * trend[n + 1])
+            if trend[n] > floor < trend[n + 1]
+            else max(trend[n], trend[n + 1])
+        )
+    # The direct wave's coda only ever falls. A layer has something quieter above it; the coda does not.
+    # A clean surface echo has none: past any thin layer behind it, the level is already flat.
+    rings = may_ring and count >= 14 and _median(means[4:9], work) > 2.5 * _median(means[9:20], work)
+    coda = means[0] if rings else 0.0
+    for n in range(count):
+        coda = min(coda, max(means[max(n - 1, 0)], means[n]))
+        trend[n] += (2.0 if n < _CODA_CELLS else 1.0) * max(coda - trend[n], 0.0)
     return trend
 
 
 @kernel()
 def noise_profile(
-    levels: Array, first: int, period: float, traces: float, gain: Array, temper: Array
+    levels: Array, first: int, may_ring: bool, period: float, traces: int, gain: Array, temper: Array
 ) -> None:
     """Write 1 / noise sd, and the weight that one trace's evidence deserves, for each sample from `first` on.
 
@@ -68,18 +91,17 @@ def noise_profile(
     """
     cell = max(1, int(period / 2 + 0.5))
     half = _HALF_WINDOW_CELLS * (3 if traces < 3 else 2 if traces < 8 else 1)
-    floor = max(levels[0, first:].max() / _DYNAMIC_RANGE, 1e-30)
-    size, change = (
-        _trend(levels[0, first:], cell, floor, half),
-        _trend(levels[1, first:], cell, 1e-3 * floor, half),
-    )
-    weight = np.empty(len(size))
-    for n in range(len(size)):
-        correlation = max(1 - 0.5 * (change[n] / size[n]) ** 2, 0.0)
-        weight[n] = min(1.0, max(_LEAST_TEMPER, 1.5 * (1 - correlation) / (1 + correlation)))
-    gain[:first], temper[:first] = 0, 0
+    floor = 1e-30
     for k in range(first, len(gain)):
+        floor = max(floor, levels[0, k] / _DYNAMIC_RANGE)
+    size = _trend(levels[0], first, cell, floor, half, may_ring)
+    weight = _trend(levels[1], first, cell, 1e-3 * floor, half, may_ring)
+    for n in range(len(size)):
+        correlation = max(1 - 0.5 * (weight[n] / size[n]) ** 2, 0.0)
+        weight[n] = min(1.0, max(_LEAST_TEMPER, 1.5 * (1 - correlation) / (1 + correlation)))
+    for k in range(len(gain)):
         place = min(max((k - first + 0.5) / cell - 0.5, 0.0), len(size) - 1.0)
-        below, above, share = int(place), min(int(place) + 1, len(size) - 1), place % 1
-        gain[k] = 1 / (_MEAN_TO_SD * (size[below] + share * (size[above] - size[below])))
+        below = int(place)
+        above, share = min(below + 1, len(size) - 1), place - below
+        gain[k] = (k >= first) / (_MEAN_TO_SD * (size[below] + share * (size[above] - size[below])))
         temper[k] = weight[below] + share * (weight[above] - weight[below])

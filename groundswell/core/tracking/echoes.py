@@ -1,76 +1,67 @@
-"""Scorers: what turns traces into evidence for each delay. One knows its model; the other learns it."""
+"""Scorers for the main lobe of an echo. One knows its model; the other learns it."""
 
 import math
-from abc import ABC, abstractmethod
 
 import numpy as np
 
 from groundswell.core.traces import Array
 from groundswell.core.tracking import clutter
 from groundswell.core.tracking.direct_wave import DirectWave, find_direct_wave
-from groundswell.core.tracking.fields import FLAGS, N_FIELDS, TIME_ZERO
+from groundswell.core.tracking.fields import BACKGROUND, ECHO, GAIN, SAMPLE, TEMPER
 from groundswell.core.tracking.pulse import PulseEstimate, as_filter, period_of
-from groundswell.core.tracking.scoring import filter_traces, score_traces
+from groundswell.core.tracking.scorer import BATCH, Scorer
+from groundswell.core.tracking.scoring import score_traces
 from groundswell.core.tracking.settings import TrackModel, TrackSettings
 
-BATCH = 32  # traces scored between calibrations
-_SLOW_EVERY = 8  # calibrations between looks at the spectrum, once the line is under way
+_SHARPENING = 0.25
+_EAGER_BATCHES = 8  # after these, the pulse is looked at only now and then
+_PULSE_EVERY_BATCHES = 16
 
 
-class Scorer(ABC):
-    """Holds the last BATCH traces. It learns only at fixed trace counts, so batching changes no result."""
+class _Matched(Scorer):
+    _direct = math.nan  # the direct wave's sample, signed by its polarity
 
-    amplitude: float  # the chain's `amplitude`; negative if it must be read from each echo
-    period: float
-    learns = True
+    def _use_filter(self, wavelet: Array, pulse: Array) -> None:
+        self.wavelet = wavelet
+        self._padded = np.zeros(self.traces.shape[1] + len(wavelet), np.float32)
+        shape = np.correlate(wavelet, pulse, "full")[len(wavelet) - 1 :][: self.curves.shape[1]]
+        self.curves[ECHO] = 0
+        self.curves[ECHO, : len(shape)] = shape / shape[0]
 
-    def __init__(self, n_samples: int) -> None:
-        self.traces = np.zeros((BATCH, n_samples), np.float32)
-        self.scores = np.zeros((BATCH, n_samples), np.float32)
-        self.facts = np.full((BATCH, N_FIELDS), np.nan)
-        self.temper = np.ones(n_samples, np.float32)
-        self.mute = 0
-
-    @abstractmethod
-    def score(self, first: int, stop: int) -> None:
-        """Fill these rows of `scores` and `live` from the same rows of `traces`."""
-
-    @abstractmethod
-    def calibrate(self, count: int, batches: int, picked: Array) -> None:
-        """Learn from the first `count` traces held, which follow `batches` whole batches."""
+    def _score(self, first: int, stop: int, inspects: bool) -> None:
+        period = self.period if self.learns else 0.0
+        score_traces(
+            self.rows, self.facts, first, stop, inspects, self.wavelet, self.curves, self._direct, period,
+            self._memory, self._padded,
+        )  # fmt: skip
 
 
-class KnownEcho(Scorer):
+class KnownEcho(_Matched):
     learns = False
 
-    def __init__(self, n_samples: int, model: TrackModel, sign: int) -> None:
-        super().__init__(n_samples)
+    def __init__(self, n_samples: int, settings: TrackSettings, model: TrackModel) -> None:
+        super().__init__(n_samples, settings)
         wavelet = np.array(model.wavelet)
         size = float(np.linalg.norm(wavelet))
         self.amplitude, self.period = size / model.noise_sd, period_of(wavelet)
-        self.wavelet = (sign * wavelet / size).astype(np.float32)
-        self._gain = np.full(n_samples, 1 / model.noise_sd, np.float32)
-        self._padded = np.zeros(n_samples + len(wavelet), np.float32)
+        unit = (wavelet / (-size if settings.polarity == "negative" else size)).astype(np.float32)
+        self._use_filter(unit, unit)
+        self.curves[GAIN] = 1 / model.noise_sd
 
-    def score(self, first: int, stop: int) -> None:
-        score_traces(
-            self.traces, first, stop, self.wavelet, self._gain, False, self._padded, self.scores, self.facts
-        )
-
-    def calibrate(self, count: int, batches: int, picked: Array) -> None:
-        """A fixed model learns nothing."""
+    def _learn(self, good: slice | Array) -> None:
+        self._learn_background(self.filtered[good])
 
 
-class LearntEcho(Scorer):
+class LearntEcho(_Matched):
     amplitude = -1.0
 
     def __init__(self, n_samples: int, settings: TrackSettings) -> None:
-        super().__init__(n_samples)
+        super().__init__(n_samples, settings)
         self._pulse = PulseEstimate(n_samples)
         self._sign = np.float32(-1 if settings.polarity == "negative" else 1)
         self._levels = np.zeros((2, n_samples), np.float32)
-        self._gain = np.zeros(n_samples, np.float32)
-        self._mutes = settings.direct_wave == "auto"
+        self._mutes = settings.direct_wave != "keep"
+        self._may_ring = settings.direct_wave == "auto"
         self._first_direct: DirectWave | None = None
         self._given: Array | None = None
         self._adopt_pulse()
@@ -84,52 +75,64 @@ class LearntEcho(Scorer):
         self._given = np.pad(pulse * np.sign(pulse[lobe]), (half - lobe, half + 1 + lobe - len(pulse)))
         self._adopt_pulse()
 
+    def unmute(self, sample: float) -> None:
+        if sample < self.mute:
+            self._mutes, self.mute, self._direct = False, 0, math.nan
+            self._profile_noise(BATCH * self.batches + self.row + 1)
+
     def _adopt_pulse(self) -> None:
         given = self._given
-        self.wavelet = self._sign * (self._pulse.wavelet if given is None else as_filter(given))
         self.period = self._pulse.period if given is None else period_of(given)
-        self._padded = np.zeros(self.traces.shape[1] + len(self.wavelet), np.float32)
+        pulse = self._sign * (self._pulse.wavelet if given is None else as_filter(given))
+        # Clutter and wow lie mostly below the pulse's band, so lean the filter toward its upper half.
+        bend = np.convolve(pulse, (-1, 2, -1), "same") * (self.period / (2 * math.pi)) ** 2
+        self._use_filter(as_filter(pulse + _SHARPENING * bend), pulse)
 
-    def score(self, first: int, stop: int) -> None:
-        score_traces(
-            self.traces, first, stop, self.wavelet, self._gain, True, self._padded, self.scores, self.facts
-        )
+    def _learn(self, good: slice | Array) -> None:
+        new_period, count = False, len(self.traces[good])
+        if self.batches < _EAGER_BATCHES or self.batches % _PULSE_EVERY_BATCHES == 0:
+            new_period = self._learn_pulse(good)
+        filtered = self.filtered[good]
+        self._learn_background(filtered)
+        if self._medians:
+            filtered = filtered - self.curves[BACKGROUND, : filtered.shape[1]]
+        clutter.blend_levels(filtered, 1.0 if new_period else max(1 / (self.batches + 1), 0.25), self._levels)
+        self._profile_noise(self.batches * BATCH + count)
 
-    def calibrate(self, count: int, batches: int, picked: Array) -> None:
-        live = self.facts[:count, FLAGS] == 0
-        traces = self.traces[:count] if live.all() else self.traces[:count][live]
-        if not len(traces):
-            return
-        new_period = False
-        if slow := batches < _SLOW_EVERY or batches % _SLOW_EVERY == 0:
-            new_period = self._pulse.learn_period(traces, 0.8 if batches else 0.0)
-            if count == BATCH and not new_period:
-                self._pulse.learn_shape(traces, picked[live])
-            self._adopt_pulse()
-        filtered = self.scores[: len(traces)]
-        filter_traces(traces, self.wavelet, self._padded, filtered)
-        if self._mutes and slow:
-            self._find_direct_wave(filtered.mean(0), batches, np.isfinite(picked).mean())
-        rate = 1.0 if new_period else max(1 / (batches + 1), 0.25)
-        clutter.blend_levels(filtered, rate, self._levels)
+    def _profile_noise(self, traces_seen: int) -> None:
+        gain, temper = self.curves[GAIN, : self._levels.shape[1]], self.curves[TEMPER]
         clutter.noise_profile(
-            self._levels, self.mute, self.period, batches * BATCH + len(traces), self._gain, self.temper
+            self._levels, self.mute, self._may_ring and self.mute > 0, self.period, traces_seen, gain, temper
         )
 
-    def _find_direct_wave(self, mean_filtered: Array, batches: int, picked_share: float) -> None:
+    def _learn_pulse(self, good: slice | Array) -> bool:
+        """Also finds the direct wave, and filters the batch again. True if the period changed."""
+        traces, picked = self.traces[good], self.facts[good, SAMPLE].copy()
+        stop = good.stop if isinstance(good, slice) else BATCH
+        new_period = self._pulse.learn_period(traces, 0.8 if self.batches else 0.0)
+        if stop == BATCH and not new_period:
+            self._pulse.learn_shape(traces, picked)
+        self._adopt_pulse()
+        if self._mutes:
+            mean = np.convolve(traces.mean(0), self.wavelet[::-1])[len(self.wavelet) // 2 :][
+                : traces.shape[1]
+            ]
+            self._find_direct_wave(mean, float(np.isfinite(picked).mean()))
+        self._score(0, stop, False)
+        return new_period
+
+    def _find_direct_wave(self, mean_filtered: Array, picked_share: float) -> None:
         direct = find_direct_wave(mean_filtered, self.period, self._pulse.white_sd)
-        if batches == 0:
+        first = self._first_direct
+        if self.batches == 0:
             self._first_direct = direct
-        elif self._first_direct is None:
+        elif first is None:
             direct = None
-        elif (
-            direct
-            and picked_share < 0.2
-            and batches < 32
-            and abs(direct.peak - self._first_direct.peak) > 0.3 * self.period
-        ):
-            # It wanders, and nothing lies below it: this is a layer after all.
-            direct = self._first_direct = None
         elif direct is None:
             return
-        self.mute, self.facts[:, TIME_ZERO] = (direct.end, direct.peak) if direct else (0, math.nan)
+        elif picked_share < 0.2 and self.batches < 32 and abs(direct.peak - first.peak) > 0.3 * self.period:
+            # It wanders, and nothing lies below it: this is a layer after all.
+            direct = self._first_direct = None
+        elif abs(direct.peak - abs(self._direct)) < self.period and direct.sign * self._direct < 0:
+            return  # another lobe of the same wave; time zero must not hop
+        self.mute, self._direct = (direct.end, direct.sign * direct.peak) if direct else (0, math.nan)

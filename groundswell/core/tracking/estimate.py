@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from groundswell.core.traces import Array
+from groundswell.core.tracking.fields import DELAY_PRIOR, LIKELIHOOD, LOG_RATIO, SCORES
 from groundswell.core.tracking.vector import F32, largest, lean_kernel, place_of
 
 _CELL_VARIANCE = 1 / 12
@@ -20,13 +21,14 @@ def _weigh(step: Any, prior: Array, likelihood: Array, scale: float, polarity: i
 
 
 @lean_kernel
-def _moments(weights: Array, about: float) -> tuple[float, float]:
-    first = second = F32(0)
+def _moments(weights: Array, about: float) -> tuple[float, float, float]:
+    mass = first = second = F32(0)
     for k in range(len(weights)):
         offset = F32(np.int32(k)) - F32(about)
+        mass += weights[k]
         first += weights[k] * offset
         second += weights[k] * offset * offset
-    return float(first), float(second)
+    return float(mass), float(first), float(second)
 
 
 @lean_kernel
@@ -38,17 +40,19 @@ def _log_posterior(prior: Array, likelihood: Array, scores: Array, gain: float, 
 
 
 @lean_kernel
-def _summit(prior: Array, likelihood: Array, scores: Array, gain: float, k: int) -> tuple[float, float]:
-    """Climb from cell `k`, then fit a parabola to the log posterior: its vertex and variance."""
+def _summit(
+    prior: Array, likelihood: Array, scores: Array, gain: float, k: int, climbs: bool
+) -> tuple[float, float]:
+    """Climb from cell `k` if asked, then fit a parabola to the log posterior: its vertex and variance."""
     last = len(prior) - 1
     here = _log_posterior(prior, likelihood, scores, gain, k)
     for _ in range(_MAX_CLIMB):
         before = _log_posterior(prior, likelihood, scores, gain, max(k - 1, 0))
         after = _log_posterior(prior, likelihood, scores, gain, min(k + 1, last))
-        if max(before, after) <= here:
+        if max(before, after) <= here or not climbs:
             bend = 2 * here - before - after
             if 0 < k < last and bend > 1e-6:
-                return k + 0.5 * (after - before) / bend, 1 / bend
+                return k + min(max(0.5 * (after - before) / bend, -0.499), 0.499), 1 / bend
             break
         k += 1 if after > before else -1
         here = max(before, after)
@@ -57,23 +61,17 @@ def _summit(prior: Array, likelihood: Array, scores: Array, gain: float, k: int)
 
 @lean_kernel
 def estimate(
-    step: Any,
-    prior: Array,
-    likelihood: Array,
-    joint: float,
-    scores: Array,
-    mean: bool,
-    seed: int,
-    work: Array,
-) -> tuple[float, float, int]:
-    """The pick, its standard deviation and its polarity, given that the layer is present.
+    step: Any, rows: Array, joint: float, mean: bool, seed: int, room: Array
+) -> tuple[float, float, float]:
+    """Given that the layer is present: the pick, its standard deviation, and the posterior's share near it.
 
-    `prior` and `likelihood` are (polarity, delay), and `joint` is the sum of their product. The pick is
-    the posterior's mode (equation 9) or, with `mean`, its mean (equation 10). A `seed` that is not
-    negative names the mode to use, as polarity * samples + delay.
+    `joint` is the sum of the delay prior times the likelihood. The pick is the posterior's mode (equation 9)
+    or, with `mean`, its mean (equation 10). A `seed` that is not negative names the cell to use, as
+    polarity * samples + delay.
     """
+    prior, likelihood = rows[DELAY_PRIOR], rows[LIKELIHOOD]
     first, stop, n_samples = step.first, step.stop, prior.shape[1]
-    weights, scale = work[: stop - first], min(1 / joint, 1e38)
+    weights, scale = room[: stop - first], min(1 / joint, 1e38)
     polarity, cell, top = 0, 0, F32(0)
     for candidate in range(len(prior)):
         _weigh(step, prior, likelihood, scale, candidate, weights)
@@ -82,30 +80,33 @@ def estimate(
             polarity, cell, top = candidate, place_of(weights, peak), peak
     if seed >= 0:
         polarity, cell = seed // n_samples, seed % n_samples - first
-    echo = scores[first:stop]
-    gain = step.amplitude * (1 - 2 * polarity)
-    if step.amplitude < 0:  # not known, so read from the echo
-        gain = (
-            echo[cell] if len(prior) == 1 else max(echo[cell] * (1 - 2 * polarity), 1.0) * (1 - 2 * polarity)
-        )
-    pick, variance = _summit(prior[polarity, first:stop], likelihood[polarity, first:stop], echo, gain, cell)
+    echo = rows[SCORES, 0, first:stop]
+    gain = step.amplitude
+    if gain < 0:  # not known, so read from the echo
+        sign = 1 - 2 * polarity
+        gain = echo[cell] if len(prior) == 1 else max(echo[cell] * sign, 1.0) * sign
+    elif (
+        echo[cell] < 0 < rows[LOG_RATIO, 0, first + cell] + 0.5 * gain * gain
+    ):  # the polarity-free likelihood
+        gain = -gain
+    own_prior, own_likelihood = prior[polarity, first:stop], likelihood[polarity, first:stop]
+    pick, variance = _summit(own_prior, own_likelihood, echo, gain, cell, seed < 0)
 
-    offset = spread = close_spread = 0.0
-    nearest = int(pick + 0.5)
+    share = offset = spread = close_spread = 0.0
+    nearest, reach = int(pick + 0.5), int(step.blur) if step.blur > 0 else n_samples
+    top_cell, lobe = max(nearest - reach, 0), max(1, int(step.blur / 6))
     for candidate in range(len(prior) - 1, -1, -1):
         if candidate < len(prior) - 1:
             _weigh(step, prior, likelihood, scale, candidate, weights)
-        moments = _moments(weights, pick)
-        offset, spread = offset + moments[0], spread + moments[1]
-        for k in range(max(nearest - 1, 0), min(nearest + 2, len(weights))):
+        moments = _moments(weights[top_cell : nearest + reach + 1], pick - top_cell)
+        share, offset, spread = share + moments[0], offset + moments[1], spread + moments[2]
+        for k in range(max(nearest - lobe, 0), min(nearest + lobe + 1, len(weights))):
             close_spread += weights[k] * (k - pick) ** 2
+    offset, spread, close_spread = offset / share, spread / share, close_spread / share
+    share = min(share, 1.0) if step.blur > 0 else 1.0
     if mean and seed < 0:
-        return (
-            first + pick + offset,
-            math.sqrt(max(spread - offset**2, 0.0) + min(variance, _CELL_VARIANCE)),
-            polarity,
-        )
-    # A peak narrower than a cell is described by its parabola; the cells then add only the far modes.
-    if variance < 0.3:
+        return first + pick + offset, math.sqrt(max(spread - offset**2, 0.0) + _CELL_VARIANCE), share
+    # The parabola describes a peak that is tempered, or narrower than a cell. The cells add the other modes.
+    if variance < 0.3 or (step.amplitude < 0 and variance < lobe**2):
         spread = variance + max(spread - close_spread, 0.0)
-    return first + pick, math.sqrt(max(spread, _CELL_VARIANCE if gain == 0 else min(variance, 0.3))), polarity
+    return first + pick, math.sqrt(max(spread, _CELL_VARIANCE if gain == 0 else min(variance, 0.3))), share

@@ -4,6 +4,7 @@ import math
 from functools import lru_cache
 
 import numpy as np
+from scipy import fft
 
 from groundswell.core.jit import kernel
 from groundswell.core.traces import Array
@@ -12,7 +13,7 @@ _SHORTEST_PERIOD = 3.0
 _LONGEST_PERIOD = 400.0
 _PERIODS_AN_OCTAVE = 8
 _HALF_LENGTH_PERIODS = 1.1
-_PRIOR_ECHOES = 64
+_PRIOR_ECHOES = 16
 
 
 def ricker(period: float, half: int | None = None) -> Array:
@@ -42,7 +43,8 @@ def _filter_bank(n_samples: int) -> tuple[Array, Array]:
     """Candidate periods, and the power response of each one's Ricker wavelet, summing to 1."""
     longest = min(max(n_samples / 5, 2 * _SHORTEST_PERIOD), _LONGEST_PERIOD)
     periods = 2 ** np.arange(math.log2(_SHORTEST_PERIOD), math.log2(longest), 1 / _PERIODS_AN_OCTAVE)
-    ratio = np.outer(periods, np.fft.rfftfreq(max(n_samples, 4))) ** 2
+    # A Ricker's power is best matched by the power of one that is sqrt(5 / 4) times as long.
+    ratio = np.outer(math.sqrt(1.25) * periods, np.fft.rfftfreq(max(n_samples, 4))) ** 2
     response = ratio**2 * np.exp(-2 * ratio)
     return periods, response / response.sum(1, keepdims=True)
 
@@ -68,12 +70,17 @@ class PulseEstimate:
     def learn_period(self, traces: Array, memory: float) -> bool:
         """Add traces to the spectrum, keeping the share `memory` of the old. True if the period changed."""
         length = max(self._n_samples, 4)
-        # Differencing keeps the jump between a trace's two ends from leaking wow into every frequency.
-        spectra = np.fft.rfft(np.diff(traces.astype(float), append=traces[:, -1:]), length)
-        self._power = memory * self._power + (spectra.real**2 + spectra.imag**2).sum(0)
+        # Wow leaves a trace's two ends at different levels, and that jump would leak into every frequency.
+        ends = max(1, self._n_samples // 16)
+        first, last = traces[:, :ends].mean(1, keepdims=True), traces[:, -ends:].mean(1, keepdims=True)
+        ramp = (last - first) * np.linspace(-0.5, 0.5, self._n_samples, dtype=np.float32)
+        scale = float(np.abs(traces).max()) or 1.0
+        spectra = fft.rfft((traces - ramp) / np.float32(scale), length)
+        self._power = (
+            memory * self._power + (spectra.real**2 + spectra.imag**2).sum(0, dtype=float) * scale**2
+        )
         self._traces = memory * self._traces + len(traces)
-        difference_gain = 4 * np.sin(np.pi * np.fft.rfftfreq(length).clip(min=1 / length)) ** 2
-        power = self._power / (difference_gain * self._traces * length)
+        power = self._power / (self._traces * length)
         periods, bank = _filter_bank(self._n_samples)
         white = float(np.median(power[len(power) // 2 :])) / (1 - 1 / (3 * self._traces))
         self.white_sd = math.sqrt(white)

@@ -1,48 +1,31 @@
 """The matched filter: a trace becomes a score at each delay, in units of the noise."""
 
+import math
+
 import numpy as np
 
 from groundswell.core.traces import Array
-from groundswell.core.tracking.fields import DEAD, FLAGS
-from groundswell.core.tracking.vector import F32, add_correlation, fill, lean_kernel, total
+from groundswell.core.tracking.fields import BACKGROUND, ECHO, FLAGS, GAIN, SURFACE, TEMPER, TIME_ZERO
+from groundswell.core.tracking.quality import inspect
+from groundswell.core.tracking.vector import (
+    F32,
+    add_correlation,
+    copy_scaled,
+    fill,
+    lean_kernel,
+    subtract_echo,
+    total,
+    total_size,
+)
 
 _MAX_SCORE = 1e6
-_HUGE = 1e30
-# A trace whose capped scores average more than the usual 0.8 is noisier than the line so far.
-_SCORE_CAP, _NOISY_MEAN = 8.0, 1.6
+# A stretch whose capped scores average more than the usual 0.8 is noisier than the line so far.
+_SCORE_CAP, _NOISY_MEAN, _SWAMPED_MEAN = 2.5, 0.9, 2.2
+_ZONE_PERIODS = 8
 
 
 @lean_kernel
-def clean(trace: Array, remove_offset: bool) -> bool:
-    """Zero the samples that are not finite and, if asked, remove the DC offset. False if the trace is dead.
-
-    Exact zeros at either end are a mute or blanked marker words, so they stay zero.
-    """
-    bad = varied = np.int32(0)
-    for k in range(len(trace)):
-        bad += np.int32(not abs(trace[k]) < F32(_HUGE))
-    if bad:
-        for k in range(len(trace)):
-            trace[k] = trace[k] if abs(trace[k]) < F32(_HUGE) else F32(0)
-    first, stop = 0, len(trace)
-    while first < stop and trace[first] == 0:
-        first += 1
-    while stop > first and trace[stop - 1] == 0:
-        stop -= 1
-    body = trace[first:stop]
-    if not remove_offset or len(body) == 0:
-        return bool(len(body) > 0 and 2 * bad < len(trace))
-    level = body[0]
-    for k in range(len(body)):
-        varied += np.int32(body[k] != level)
-    offset = total(body) / F32(len(body) - (bad if 2 * bad < len(body) else 0))
-    for k in range(len(body)):
-        body[k] = F32(0) if bad and body[k] == 0 else body[k] - offset
-    return bool(varied > 0 and 2 * bad < len(trace))
-
-
-@lean_kernel
-def correlate(trace: Array, wavelet: Array, extend: bool, padded: Array, out: Array) -> None:
+def _correlate(trace: Array, wavelet: Array, extend: bool, padded: Array, out: Array) -> None:
     """Centred correlation. Past its ends the trace is zero or, with `extend`, stays at its end level."""
     half, n_samples = len(wavelet) // 2, len(trace)
     middle = padded[half : half + n_samples]
@@ -59,41 +42,92 @@ def correlate(trace: Array, wavelet: Array, extend: bool, padded: Array, out: Ar
 
 
 @lean_kernel
-def score_traces(
-    traces: Array,
-    first: int,
-    stop: int,
+def _time_direct_wave(trace: Array, direct: float, period: float, filtered: Array, facts: Array) -> float:
+    """Find this trace's own direct wave near sample |direct|, whose sign is its polarity. Returns its size."""
+    sign, usual = math.copysign(1.0, direct), int(abs(direct) + 0.5)
+    reach = int(0.45 * period) + 1
+    best = min(max(usual, 1), len(trace) - 2)
+    for k in range(max(1, usual - reach), min(len(trace) - 1, usual + reach + 1)):
+        if sign * filtered[k] > sign * filtered[best]:
+            best = k
+    before, here, after = sign * filtered[best - 1], sign * filtered[best], sign * filtered[best + 1]
+    bend = 2 * here - before - after
+    offset = min(max(0.5 * (after - before) / bend, -0.5), 0.5) if bend > 0 else 0.0
+    facts[TIME_ZERO] = best + offset
+    facts[SURFACE] = abs(trace[best] + 0.25 * offset * (trace[best + 1] - trace[best - 1]))
+    return float(sign * (here + 0.25 * offset * (after - before)))
+
+
+@lean_kernel
+def filter_trace(
+    trace: Array,
     wavelet: Array,
-    gain: Array,
-    conditions: bool,
+    curves: Array,
+    direct: float,
+    period: float,
     padded: Array,
-    scores: Array,
+    out: Array,
     facts: Array,
 ) -> None:
-    """scores = gain * (traces correlated with wavelet), for rows `first` to `stop`, cleaned in place."""
+    """Correlate, and take away the direct wave's side lobes. A `period` of 0 means the paper's plain filter."""
+    _correlate(trace, wavelet, period > 0, padded, out)
+    facts[TIME_ZERO] = facts[SURFACE] = np.nan
+    if not math.isnan(direct):
+        size = _time_direct_wave(trace, direct, period, out, facts)
+        subtract_echo(out, facts[TIME_ZERO], size, curves[ECHO], period)
+
+
+@lean_kernel
+def _calm_factor(scores: Array) -> float:
+    capped = F32(0)
+    for k in range(len(scores)):
+        capped += min(abs(scores[k]), F32(_SCORE_CAP))
+    return float(min(1.0, _NOISY_MEAN * len(scores) / max(capped, 1e-9)))
+
+
+@lean_kernel
+def _calm(scores: Array, temper: Array, period: float) -> None:
+    """Interference comes and goes faster than the noise level is learnt, so scale down each noisy stretch."""
+    zones = max(1, int(len(scores) / (_ZONE_PERIODS * period)))
+    factor, done = _calm_factor(scores[: len(scores) // zones]), 0
+    mildest = factor
+    for zone in range(1, zones + 2):
+        # Factors hold at the zones' centres, and blend between them.
+        stop = min(len(scores), (2 * zone - 1) * len(scores) // (2 * zones))
+        following = factor
+        if 1 < zone <= zones:
+            following = _calm_factor(scores[(zone - 1) * len(scores) // zones : zone * len(scores) // zones])
+        part, start, rise = scores[done:stop], F32(factor), F32((following - factor) / max(stop - done, 1))
+        incoherent = temper[done:stop]
+        for k in range(len(part) if min(factor, following) < 1 else 0):
+            part[k] *= F32(1) + incoherent[k] * (start + rise * F32(np.int32(k)) - F32(1))
+        factor, done, mildest = following, stop, max(mildest, following)
+    if mildest < _NOISY_MEAN / _SWAMPED_MEAN:
+        copy_scaled(scores, min(1.0, _NOISY_MEAN * len(scores) / total_size(scores)), scores)
+
+
+@lean_kernel
+def score_traces(
+    rows: Array,
+    facts: Array,
+    first: int,
+    stop: int,
+    inspects: bool,
+    wavelet: Array,
+    curves: Array,
+    direct: float,
+    period: float,
+    memory: Array,
+    padded: Array,
+) -> None:
+    """`rows` is (traces, filtered, scores). Fill the last two from the first, for `first` to `stop`."""
+    gain, background = curves[GAIN], curves[BACKGROUND]
     for n in range(first, stop):
-        facts[n, FLAGS] = 0 if clean(traces[n], conditions) else DEAD
-        out = scores[n]
-        correlate(traces[n], wavelet, conditions, padded, out)
-        capped = F32(0)
+        filtered, out = rows[1, n], rows[2, n]
+        if inspects:
+            facts[n, FLAGS] = inspect(rows[0, n], period > 0, period > 0, memory, padded)
+        filter_trace(rows[0, n], wavelet, curves, direct, period, padded, filtered, facts[n])
         for k in range(len(out)):
-            out[k] = min(max(out[k] * gain[k], F32(-_MAX_SCORE)), F32(_MAX_SCORE))
-            capped += min(abs(out[k]), F32(_SCORE_CAP))
-        if conditions and capped > 2 * _NOISY_MEAN * len(out):
-            calm = F32(2 * _NOISY_MEAN * len(out) / total_size(out))
-            for k in range(len(out)):
-                out[k] *= calm
-
-
-@lean_kernel
-def total_size(values: Array) -> float:
-    result = F32(0)
-    for k in range(len(values)):
-        result += abs(values[k])
-    return float(result)
-
-
-@lean_kernel
-def filter_traces(traces: Array, wavelet: Array, padded: Array, filtered: Array) -> None:
-    for n in range(len(traces)):
-        correlate(traces[n], wavelet, True, padded, filtered[n])
+            out[k] = min(max((filtered[k] - background[k]) * gain[k], F32(-_MAX_SCORE)), F32(_MAX_SCORE))
+        if period > 0:
+            _calm(out, curves[TEMPER], period)

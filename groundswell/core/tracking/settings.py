@@ -10,12 +10,14 @@ from groundswell.core.settings import Section
 from groundswell.core.traces import Positive
 
 MAX_LAYERS = 16
-MAX_LAG = 4096
+MAX_LAG = 1024
+LONGEST_TRIAL = 32  # picks after which linking keeps any segment
+_DEPTH_RANGES = {"speed_m_s": (10.0, 3e8, " (0.1 m/ns is 1e8)"), "permittivity": (1.0, 1000.0, "")}
 
 Probability = Annotated[float, msgspec.Meta(ge=0, le=1)]
 
 
-def _checked_wavelet(name: str, wavelet: Any) -> tuple[float, ...]:
+def checked_wavelet(name: str, wavelet: Any) -> tuple[float, ...]:
     try:
         values = np.asarray(wavelet, float)
     except (TypeError, ValueError):
@@ -43,7 +45,7 @@ class TrackModel(Section, frozen=True):
     death: float
 
     def __post_init__(self) -> None:
-        msgspec.structs.force_setattr(self, "wavelet", _checked_wavelet("wavelet", self.wavelet))
+        msgspec.structs.force_setattr(self, "wavelet", checked_wavelet("wavelet", self.wavelet))
         if not 0 < self.noise_sd < np.inf:
             raise SettingsError(f"noise_sd must be positive, not {self.noise_sd}")
         if not 0 <= self.step_sd < np.inf:
@@ -66,9 +68,10 @@ class TrackSettings(Section, frozen=True):
     model: TrackModel | None = None
     estimator: Literal["map", "mmse"] = "map"
     polarity: Literal["learn", "positive", "negative", "free"] = "learn"
-    direct_wave: Literal["auto", "keep"] = "auto"
+    direct_wave: Literal["auto", "surface", "keep"] = "auto"
     clutter: Literal["keep", "median"] = "keep"
     pulse: tuple[float, ...] | None = None
+    fit: bool = False
     link_gap: Annotated[int, msgspec.Meta(ge=0, le=MAX_LAG)] = 0
     spacing_m: Positive | None = None
 
@@ -78,9 +81,25 @@ class TrackSettings(Section, frozen=True):
                 f"window {self.window} must be (first, last) samples, with 0 <= first <= last"
             )
         if self.pulse is not None:
-            _checked_wavelet("pulse", self.pulse)
-        if self.model is not None and self.target == "onset":
+            checked_wavelet("pulse", self.pulse)
+        if self.target == "onset" and self.layers > 1:
+            raise SettingsError("there is only one first return; with target='onset' ask for one layer")
+        if (self.model is not None or self.fit) and self.target == "onset":
             raise SettingsError("a model picks its wavelet's centre; leave out the model or target='onset'")
+
+    @property
+    def needs_whole_line(self) -> bool:
+        return self.fit or self.method in ("smooth", "viterbi")
+
+    @property
+    def looks_ahead(self) -> bool:
+        return self.method != "causal" or self.link_gap > 0
+
+    @property
+    def delay(self) -> int:
+        """Traces by which a refined pick follows its causal one, unless it needs the whole line."""
+        linking = self.link_gap + LONGEST_TRIAL + 1 if self.link_gap else 0
+        return (self.lag if self.method == "lag" else 0) + linking
 
     def gate(self, n_samples: int) -> tuple[int, int]:
         """The searched samples as a half-open range, once the settings are known to fit the traces."""
@@ -98,15 +117,40 @@ class TrackSettings(Section, frozen=True):
 
 
 class DepthSettings(Section, frozen=True):
-    """The `[depth]` table: how times become depths."""
+    """The `[depth]` table: how times become depths.
 
-    speed_m_s: Positive | None = None
-    permittivity: Annotated[float, msgspec.Meta(ge=1, le=1000)] | None = None
+    A plate or a core sets the top layer's speed, in place of the one given. A list gives each layer's, and its
+    last value serves the layers below.
+    """
+
+    speed_m_s: float | tuple[float, ...] | None = None
+    permittivity: float | tuple[float, ...] | None = None
     speed_error: Probability = 0.0
+    core_distance_m: float | None = None
+    core_thickness_m: Positive | None = None
+    plate_amplitude: Positive | None = None
+
+    def __post_init__(self) -> None:
+        if (self.core_distance_m is None) != (self.core_thickness_m is None):
+            raise SettingsError("a core needs both core_distance_m and core_thickness_m")
+        for name, (least, most, hint) in _DEPTH_RANGES.items():
+            values = np.atleast_1d(least if getattr(self, name) is None else getattr(self, name))
+            if not (len(values) and ((least <= values) & (values <= most)).all()):
+                raise SettingsError(
+                    f"{name} must be from {least:g} to {most:g}{hint}, not {getattr(self, name)}"
+                )
 
 
 class AlarmSettings(Section, frozen=True):
-    """The `[alarms]` table."""
+    """The `[alarms]` table. They watch one layer, on every channel."""
 
+    layer: Annotated[int, msgspec.Meta(ge=0, lt=MAX_LAYERS)] = 0
     min_thickness_m: Positive | None = None
-    lost_traces: Annotated[int, msgspec.Meta(ge=0)] = 0
+    lost_traces: Annotated[int, msgspec.Meta(ge=0)] = 50
+
+
+class SurfaceSettings(Section, frozen=True):
+    """The `[surface]` table: how `track --surface` places the traces."""
+
+    line_spacing_m: Positive | None = None
+    moveout_speed_m_s: Positive | None = None

@@ -13,10 +13,11 @@ F32 = np.float32
 TAP_GROUP = 4
 
 # Without numba's runtime a kernel cannot allocate, and pays for no reference counts.
-_CALLED_ACROSS_FILES = [
-    __file__.replace("vector.py", f"{name}.py") for name in ("vector", "chain", "estimate", "fields")
+CALLED_ACROSS_FILES = [
+    __file__.replace("vector.py", f"{name}.py")
+    for name in ("vector", "chain", "estimate", "evidence", "fields", "quality", "scoring")
 ]
-lean_kernel = kernel(vector_math=True, callees=_CALLED_ACROSS_FILES, _nrt=False)
+lean_kernel = kernel(vector_math=True, callees=CALLED_ACROSS_FILES, _nrt=False)
 
 
 def _reinterpret(source: Any, target: Any) -> Any:
@@ -99,3 +100,27 @@ def add_correlation(padded: Array, taps: Array, out: Array) -> None:
             out[k] += a * x[k] + b * x[k + 1] + c * x[k + 2] + d * x[k + 3]
     for j in range(grouped, len(taps)):
         add_scaled(padded[j:], taps[j], out)
+
+
+@lean_kernel
+def total_size(values: Array) -> float:
+    result = F32(0)
+    for k in range(len(values)):
+        result += abs(values[k])
+    return float(result)
+
+
+@lean_kernel
+def subtract_echo(values: Array, centre: float, size: float, shape: Array, period: float) -> None:
+    """Take away an echo at a fractional `centre`. `shape` runs from the echo's centre outward.
+
+    A real echo need not have that shape, so its outer values move only toward zero and no false lobe is made.
+    """
+    reach = min(int(2.2 * period), len(shape) - 2)
+    for k in range(max(0, int(centre) - reach + 1), min(len(values), int(centre) + reach)):
+        distance = abs(k - centre)
+        cell = int(distance)
+        echo = size * (shape[cell] + (distance - cell) * (shape[cell + 1] - shape[cell]))
+        values[k] -= (
+            echo if distance < 0.6 * period else min(max(echo, min(values[k], 0.0)), max(values[k], 0.0))
+        )

@@ -1,93 +1,193 @@
 """The job of a radar or sub-bottom line: track the layers of every channel."""
 
+from collections.abc import Callable, Iterator
+from itertools import pairwise
 from pathlib import Path
 
 import msgspec
 import numpy as np
 
 from groundswell.core.errors import SettingsError
-from groundswell.core.overview import Overview
 from groundswell.core.traces import Array, LineInfo, TraceBlock
+from groundswell.core.tracking.alarms import THIN, Watch
 from groundswell.core.tracking.fields import N_FIELDS
+from groundswell.core.tracking.follower import Follower
+from groundswell.core.tracking.odometer import Odometer
 from groundswell.core.tracking.rows import PICK, RowMaker
-from groundswell.core.tracking.tracker import Tracker
 from groundswell.drivers.outputs.table import Table
 from groundswell.stream.actions import Action, Follow, SetSpeed, SetWindow, UsePulse
 from groundswell.stream.jobs.base import Emit, Job
-from groundswell.stream.results import Picks, Section
+from groundswell.stream.jobs.profile_tally import Tally
+from groundswell.stream.jobs.second_pass import SecondPass
+from groundswell.stream.results import Alarm, Picks, Section
 from groundswell.stream.settings import Settings
 
 
 class ProfileJob(Job):
-    """Emits Picks and Alarm, and a "posterior" Section for each channel that is in `posterior_channels`."""
+    """Emits Picks and Alarm, and a "posterior" Section for each channel that is in `posterior_channels`.
+
+    picks.csv gets the refined picks if there are any. What needs the whole line replaces it at the end.
+    """
 
     def __init__(self, info: LineInfo, settings: Settings, folder: Path, emit: Emit) -> None:
         super().__init__(info, settings, folder, emit)
-        chosen = msgspec.structs.asdict(settings.track)
-        self._trackers = [Tracker(info.n_samples, **chosen) for _ in range(info.n_channels)]
-        self._maker = RowMaker(info, settings.depth)
+        live = settings.track
+        if live.needs_whole_line:
+            live = msgspec.structs.replace(live, method="causal", link_gap=0, fit=False)
+        if settings.alarms.layer >= live.layers:
+            raise SettingsError(
+                f"the alarms watch layer {settings.alarms.layer}; choose 0 to {live.layers - 1}"
+            )
+        self._followers = [Follower(info.n_samples, live) for _ in range(info.n_channels)]
+        self._delay = live.delay if live.looks_ahead else None
+        self._odometer = Odometer(info, live.spacing_m)
+        self._causal_rows, self._refined_rows = (
+            RowMaker(info, settings.depth, live.layers) for _ in range(2)
+        )
+        self._unrefined: dict[int, tuple[Array, Array]] = {}  # headers and moves, by channel
+        self._watch = Watch(settings.alarms, info.n_channels)
+        self._tally = Tally(info, live.layers)
+        again = settings.track.needs_whole_line or settings.depth.core_distance_m is not None
+        self._second_pass = SecondPass(info, settings, folder) if again else None
         self._table = Table(folder / "picks.csv", PICK)
-        self._overviews = [(Overview(2400), Overview(2400)) for _ in range(min(4, info.n_channels))]
-        self._rows = self._found = 0
         self.posterior_channels: set[int] = set()
 
     def process(self, block: TraceBlock) -> None:
-        layers = self.settings.track.layers
-        picks = np.empty((len(block), N_FIELDS, layers))
-        groups = {
-            int(channel): block.headers["channel"] == channel
-            for channel in np.unique(block.headers["channel"])
-        }
-        for channel, own in groups.items():
-            picks[own] = self._track(channel, block.samples[own], block.headers["trace"][own])
-        rows = self._maker.rows(block.headers, picks)
+        moves = self._odometer.moves(block.headers)
+        if len(self._followers) == 1:
+            groups: list[tuple[int, slice | Array]] = [(0, slice(None))]
+            picks = self._track(0, block.samples, moves, block.headers)
+        else:
+            groups = list(_by_channel(block.headers))
+            picks = np.empty((len(block), N_FIELDS, self.settings.track.layers))
+            for channel, own in groups:
+                picks[own] = self._track(channel, block.samples[own], moves[own], block.headers[own])
+        rows = self._causal_rows.rows(block.headers, moves, picks)
         self.emit(Picks(rows))
-        self._table.add(rows)
-        self._rows += len(rows)
-        self._found += int(np.isfinite(rows["sample"]).sum())
-        for channel, own in groups.items():
-            if channel < len(self._overviews):
-                self._overviews[channel][0].add(block.samples[own])
-                self._overviews[channel][1].add(rows.reshape(-1, layers)[own])
+        self._sound_alarms(rows)
+        self._tally.add_traces(block)
+        if self._delay is None:
+            self._keep(rows)
+        else:
+            self._refine(block.headers, moves, groups)
+        if self._second_pass:
+            self._second_pass.add(block, moves)
 
-    def _track(self, channel: int, samples: Array, traces: Array) -> Array:
-        tracker = self._trackers[channel]
+    def _track(self, channel: int, samples: Array, moves: Array, headers: Array) -> Array:
+        follower = self._followers[channel]
         if channel not in self.posterior_channels:
-            return tracker.update_block(samples)
-        each = [(tracker.update_block(row[None])[0], tracker.posterior.sum(0)) for row in samples]
-        self.emit(Section("posterior", channel, traces, np.array([posterior for _, posterior in each])))
-        return np.array([pick for pick, _ in each])
+            return follower.push(samples, moves)
+        picks, posteriors = [], np.empty(samples.shape, np.float32)
+        for n in range(len(samples)):
+            picks.append(follower.push(samples[n : n + 1], moves[n : n + 1]))
+            posteriors[n] = follower.posterior.sum(0)
+        self.emit(Section("posterior", channel, headers["trace"], posteriors))
+        return np.concatenate(picks)
+
+    def _refine(self, headers: Array, moves: Array, groups: list[tuple[int, slice | Array]]) -> None:
+        """Each refined pick takes the place in line of the trace that released it, whatever the batching."""
+        parts, places = [], []
+        for channel, own in groups:
+            old = self._unrefined.get(channel, (headers[:0], moves[:0]))
+            self._unrefined[channel] = (
+                np.concatenate([old[0], headers[own]]),
+                np.concatenate([old[1], moves[own]]),
+            )
+            if part := self._take_refined(channel):
+                parts.append(part)
+                places.append(np.arange(len(headers))[own][-len(part[0]) :])
+        self._give_refined(parts, places)
+
+    def _take_refined(self, channel: int) -> tuple[Array, Array, Array] | None:
+        refined, (headers, moves) = self._followers[channel].refined, self._unrefined[channel]
+        if not sum(map(len, refined)):
+            return None
+        picks = np.concatenate(refined)
+        refined.clear()
+        self._unrefined[channel] = headers[len(picks) :], moves[len(picks) :]
+        return headers[: len(picks)], moves[: len(picks)], picks
+
+    def _give_refined(self, parts: list[tuple[Array, Array, Array]], places: list[Array]) -> None:
+        if parts:
+            order = np.argsort(np.concatenate(places), kind="stable")
+            headers, moves, picks = (np.concatenate(column)[order] for column in zip(*parts, strict=True))
+            rows = self._refined_rows.rows(headers, moves, picks, self._delay or 0)
+            self.emit(Picks(rows, refined=True))
+            self._keep(rows)
+
+    def _keep(self, rows: Array) -> None:
+        self._table.add(rows)
+        self._tally.add_rows(rows)
+
+    def _sound_alarms(self, rows: Array) -> None:
+        for index, kind, active in self._watch.changes(rows).tolist():
+            row, limits = rows[index], self.settings.alarms
+            where = f" on channel {row['channel']}" if self.info.n_channels > 1 else ""
+            if kind == THIN:
+                limit = f"{'under' if active else 'over'} {1000 * (limits.min_thickness_m or 0):.0f} mm"
+                name, text = (
+                    "thin",
+                    f"layer {limits.layer} is {1000 * row['thickness_m']:.0f} mm thick{where}, {limit}",
+                )
+            else:
+                name, text = "lost", f"layer {limits.layer} is {'lost' if active else 'found again'}{where}"
+            self.emit(Alarm(f"layer {name}{where}", bool(active), text, int(row["trace"])))
 
     def act(self, action: Action) -> None:
-        if isinstance(action, Follow | UsePulse) and action.channel >= len(self._trackers):
-            raise SettingsError(f"there is no channel {action.channel}")
-        match action:
-            case Follow():
-                self._trackers[action.channel].follow(action.sample, action.layer)
-            case UsePulse():
-                self._trackers[action.channel].use_pulse(np.array(action.pulse))
-            case SetWindow():
-                for tracker in self._trackers:
-                    tracker.set_window(action.window)
-            case SetSpeed():
-                self._maker.speed_m_s = action.speed_m_s
+        if isinstance(action, SetSpeed):
+            self._causal_rows.set_speed(action.speed_m_s)
+            self._refined_rows.set_speed(action.speed_m_s)
+            if self._second_pass:
+                self._second_pass.set_speed(action.speed_m_s)
+        elif isinstance(action, Follow | UsePulse | SetWindow):
+            if not isinstance(action, SetWindow) and action.channel >= len(self._followers):
+                raise SettingsError(
+                    f"there is no channel {action.channel}; choose 0 to {len(self._followers) - 1}"
+                )
+            apply = _as_call(action)
+            for channel in range(len(self._followers)) if isinstance(action, SetWindow) else [action.channel]:
+                apply(self._followers[channel])
+                if self._second_pass:
+                    self._second_pass.events[channel].append((self._followers[channel].count, apply))
 
     def flush(self) -> None:
         self._table.flush()
 
     def finish(self) -> None:
+        for channel in self._unrefined:
+            self._followers[channel].finish()
+        parts = [part for channel in sorted(self._unrefined) if (part := self._take_refined(channel))]
+        self._unrefined.clear()
+        self._give_refined(parts, [headers["trace"] for headers, _, _ in parts])
         self._table.close()
+        if second_pass := self._second_pass:
+            self._second_pass = None
+            self._tally.forget_rows()
+            self._tally.core_missed = second_pass.replace_table(
+                self.folder / "picks.csv", self._tally.add_rows
+            )
 
     def draw(self) -> None:
-        from groundswell.drivers.outputs.radargram import draw_picks
-
-        kept = {
-            n: (samples.rows, rows.rows)
-            for n, (samples, rows) in enumerate(self._overviews)
-            if len(rows.rows)
-        }
-        if kept:
-            draw_picks(self.folder / "picks.png", self.info, kept)
+        self._tally.draw(self.folder / "picks.png")
 
     def summary(self) -> dict[str, str]:
-        return {"found": f"{self._found / max(self._rows, 1):.0%}"}
+        return self._tally.summary()
+
+
+def _by_channel(headers: Array) -> Iterator[tuple[int, slice | Array]]:
+    order = np.argsort(headers["channel"], kind="stable")
+    channels = headers["channel"][order]
+    edges = [0, *(np.flatnonzero(channels[1:] != channels[:-1]) + 1).tolist(), len(order)]
+    for first, stop in pairwise(edges):
+        yield (
+            int(channels[first]),
+            order[first:stop] if stop - first > 1 else slice(order[first], order[first] + 1),
+        )
+
+
+def _as_call(action: Follow | UsePulse | SetWindow) -> Callable[[Follower], None]:
+    if isinstance(action, Follow):
+        return lambda follower: follower.follow(action.sample, action.layer)
+    if isinstance(action, UsePulse):
+        return lambda follower: follower.use_pulse(np.array(action.pulse))
+    return lambda follower: follower.set_window(action.window)

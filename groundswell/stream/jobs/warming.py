@@ -15,7 +15,7 @@ _TRACES, _SAMPLES = 70, 256
 
 
 def warm_up(settings: Settings) -> None:
-    track = msgspec.structs.replace(settings.track, window=None, start=None)
+    track = msgspec.structs.replace(settings.track, window=None, start=None, fit=False)
     samples = np.random.default_rng(0).normal(0, 0.05, (_TRACES, _SAMPLES)).astype(np.float32)
     samples[:, 10:41] += 10 * ricker(14, 15)
     samples[:, 100:131] += ricker(14, 15)

@@ -1,0 +1,233 @@
+"""Tracks surfaces through traces that lie anywhere in one to six dimensions."""
+
+import math
+from typing import Any
+
+import numpy as np
+from msgspec.structs import replace
+from numpy.typing import ArrayLike
+from scipy import sparse
+from scipy.ndimage import gaussian_filter1d
+from scipy.sparse.csgraph import depth_first_order
+
+from groundswell.core.errors import SettingsError
+from groundswell.core.settings import build
+from groundswell.core.traces import Array
+from groundswell.core.tracking import chain, growing
+from groundswell.core.tracking.evidence import LAYER, hide_echo
+from groundswell.core.tracking.fields import DEAD, ECHO, FLAGS, N_FIELDS, PRESENCE, SAMPLE, SD
+from groundswell.core.tracking.follower import Follower
+from groundswell.core.tracking.neighbours import neighbour_graph
+from groundswell.core.tracking.scorer import Scorer
+from groundswell.core.tracking.settings import TrackSettings
+from groundswell.core.tracking.tracker import Picks, checked_traces
+
+MAX_DIMENSIONS = 6
+_PRIMING_TRACES = 128
+_POOLED_WEIGHT = 0.5  # neighbouring traces pool about half of the same evidence
+_SETTLING_PASSES = 3
+_LEARNT_BIRTH_AND_DEATH = 0.01
+_LEAST_DEATH = 0.1  # growth tries every way, so on a milder chain it finds a path through pure noise
+_BLOCK_TRACES = 1024
+
+
+def track_grid(
+    samples: ArrayLike, positions: ArrayLike, moveout: ArrayLike | None = None, **settings: Any
+) -> Picks:
+    """Follow layers across a survey. `positions` is (traces, dimensions), in any one unit.
+
+    `moveout` is each trace's offset over the wave speed, in samples; its hyperbola is taken out before
+    tracking and put back after. A model's `step_sd` is for the usual distance between neighbours.
+    """
+    traces = checked_traces("samples", samples, "traces, samples")
+    places = _checked_per_trace("positions", positions, len(traces))
+    offsets = None if moveout is None else _checked_per_trace("moveout", moveout, len(traces))[:, 0]
+    return Picks(track_surfaces(traces, places, offsets, build(TrackSettings, settings)))
+
+
+def _checked_per_trace(name: str, given: ArrayLike, count: int) -> Array:
+    try:
+        values = np.asarray(given, float)
+    except (TypeError, ValueError):
+        raise SettingsError(f"{name} must be numbers, with a row for each trace") from None
+    values = values[:, None] if values.ndim == 1 else values
+    if values.ndim != 2 or len(values) != count or not 1 <= values.shape[1] <= MAX_DIMENSIONS:
+        raise SettingsError(
+            f"{name} is shaped {values.shape}; give {count} rows of 1 to {MAX_DIMENSIONS} numbers"
+        )
+    if not np.isfinite(values).all():
+        raise SettingsError(
+            f"{name} of trace {np.isfinite(values).all(1).argmin()} is not finite; leave that trace out"
+        )
+    return values
+
+
+def track_surfaces(traces: Array, positions: Array, moveout: Array | None, settings: TrackSettings) -> Array:
+    """Picks shaped (traces, field, layers)."""
+    if settings.start is not None and settings.start[0] >= len(traces):
+        raise SettingsError(f"start trace {settings.start[0]} is past the end; use 0 to {len(traces) - 1}")
+    picks = np.empty((len(traces), N_FIELDS, settings.layers))
+    if not len(traces):
+        return picks
+    graph = neighbour_graph(positions)
+    scorer, scores, facts = _score_all(traces, graph, settings)
+    picks[:] = facts[:, :, None]
+    start, (first, stop) = settings.start, settings.gate(traces.shape[1])
+    gate = (max(first, min(scorer.mute, stop - 1)), stop)
+    if moveout is not None:
+        _flatten(scores, moveout, gate)
+        start = start and (start[0], math.sqrt(max(start[1] ** 2 - moveout[start[0]] ** 2, 0)))
+        gate = (0, stop)
+    for layer in range(settings.layers):
+        found = _Surface(scorer, settings, graph, gate).track(scores, start if layer == 0 else None)
+        found[found[:, PRESENCE] <= 0.5, :PRESENCE] = np.nan
+        picks[:, : PRESENCE + 1, layer] = found
+        for n in np.flatnonzero(np.isfinite(found[:, SAMPLE])) if layer + 1 < settings.layers else ():
+            sample = float(found[n, SAMPLE])
+            hide_echo(scores[n], sample, float(scores[n, round(sample)]), scorer.period, scorer.curves[ECHO])
+    depths = [
+        np.median(seen) if len(seen := column[np.isfinite(column)]) else np.inf
+        for column in picks[:, SAMPLE].T
+    ]
+    if moveout is not None:
+        stretched = np.hypot(picks[:, SAMPLE], moveout[:, None])
+        picks[:, SD] *= np.maximum(picks[:, SAMPLE], 1) / np.maximum(stretched, 1)
+        picks[:, SAMPLE] = stretched
+    return picks[:, :, np.argsort(depths)]
+
+
+def _score_all(
+    traces: Array, graph: sparse.csr_array, settings: TrackSettings
+) -> tuple[Scorer, Array, Array]:
+    """Calibrate along a walk through the survey, which is the nearest that it has to a line."""
+    walk = depth_first_order(graph, settings.start[0] if settings.start else 0, return_predecessors=False)
+    start = settings.start and (0, settings.start[1])
+    primer = Follower(
+        traces.shape[1], replace(settings, method="causal", layers=1, link_gap=0, start=start, motion="walk")
+    )
+    scorer, done = primer.scorer, 0
+    scores, facts = np.empty(traces.shape, np.float32), np.empty((len(traces), N_FIELDS))
+    with np.errstate(over="ignore"):
+        primer.push(traces[walk[:_PRIMING_TRACES]])
+        scorer.facts[:, SAMPLE] = np.nan
+        while done < len(walk):
+            part = walk[done : done + scorer.room()]
+            row = scorer.load(traces[part])
+            scores[part], facts[part] = (
+                scorer.scores[row : row + len(part)],
+                scorer.facts[row : row + len(part), :N_FIELDS],
+            )
+            scorer.advance(len(part))
+            done += len(part)
+    flags = facts[:, FLAGS].astype(int) & DEAD  # a walk's jumps are not glitches
+    scores[flags > 0], facts[:, FLAGS] = 0, flags
+    return scorer, scores, facts
+
+
+def _flatten(scores: Array, moveout: Array, gate: tuple[int, int]) -> None:
+    cells = np.arange(scores.shape[1])
+    for row, offset in zip(scores, moveout, strict=True):
+        row[:] = np.interp(np.hypot(cells, offset), cells[slice(*gate)], row[slice(*gate)], 0, 0)
+
+
+class _Surface:
+    def __init__(
+        self, scorer: Scorer, settings: TrackSettings, graph: sparse.csr_array, gate: tuple[int, int]
+    ) -> None:
+        self._scorer, self._settings, self._graph, self._gate = scorer, settings, graph, slice(*gate)
+        self._edges = (graph.indptr.astype(np.int64), graph.indices.astype(np.int64), graph.data)
+        n_samples, model = scorer.traces.shape[1], settings.model
+        self._rows, self._scratch = np.zeros((4, 1, n_samples), np.float32), chain.new_scratch(n_samples)
+        self._layer = np.zeros(1, LAYER)
+        self._layer["either_sign"] = settings.polarity == "free" and settings.target == "peak"
+        step = self._layer["step"]
+        step["first"], step["stop"], step["stride"], step["fresh"] = *gate, 1, -1
+        step["amplitude"], step["reach"] = scorer.amplitude, 2 * scorer.period
+        step["birth"], step["death"] = (
+            (min(model.birth, 0.01), max(model.death, _LEAST_DEATH))
+            if model
+            else (_LEARNT_BIRTH_AND_DEATH,) * 2
+        )
+        step["far_share"], step["blur"] = (1, 0) if model else (0, 2 * scorer.period)
+
+    def track(self, scores: Array, start: tuple[int, float] | None) -> Array:
+        model, period = self._settings.model, self._scorer.period
+        step_sd = model.step_sd if model else max(0.5, period / 10)
+        sign = self._polarity(scores, start)
+        if sign < 0:
+            scores = -scores
+        log_ratios = self._log_ratios(scores)
+        picks = self._grow(scores, log_ratios, start, step_sd)
+        if model is None:  # the first growth shows how rough the surface is
+            starts, others, strides = self._edges
+            sample = np.where(picks[:, PRESENCE] > 0.5, picks[:, SAMPLE], np.nan)
+            moves = np.abs(np.repeat(sample, np.diff(starts)) - sample[others]) / np.sqrt(strides)
+            if (
+                np.isfinite(moves).any()
+                and (rough := min(float(np.nanquantile(moves, 0.8)), period / 3)) > step_sd
+            ):
+                picks = self._grow(scores, log_ratios, start, rough)
+        return picks
+
+    def _polarity(self, scores: Array, start: tuple[int, float] | None) -> float:
+        if self._scorer.amplitude >= 0 or self._settings.polarity != "learn":
+            return 1.0
+        if start is not None and abs(score := scores[start[0], round(start[1])]) > 1:
+            return float(np.sign(score))
+        some = scores[:: max(1, len(scores) // 2048), self._gate]
+        return 1.0 if (some.max(1) ** 2).sum() >= (some.min(1) ** 2).sum() else -1.0
+
+    def _log_ratios(self, scores: Array) -> Array:
+        log_ratios = np.empty_like(scores)
+        growing.weigh_all(self._layer, scores, self._scorer.curves, self._rows, log_ratios)
+        return log_ratios
+
+    def _pooled(self, log_ratios: Array, step_sd: float) -> Array:
+        """Each trace's evidence with that of its neighbours. Alone, a faint trace would steer growth into noise."""
+        messages = np.empty_like(log_ratios)
+        for first in range(0, len(messages), _BLOCK_TRACES):
+            ratios = np.exp(np.clip(log_ratios[first : first + _BLOCK_TRACES], -4, 4))
+            messages[first : first + _BLOCK_TRACES] = np.log(
+                gaussian_filter1d(ratios, max(step_sd, 0.1), mode="nearest")
+            )
+        near = self._graph.copy()
+        near.data = np.where(near.data < 2, 1.0, 0.0).astype(np.float32)
+        pooled: Array = near @ messages
+        pooled *= (_POOLED_WEIGHT * np.minimum(1, 6 / np.maximum(near.sum(1), 1)))[:, None].astype(np.float32)
+        pooled += (
+            np.where(np.diff(near.indptr) > 2, _POOLED_WEIGHT, 1.0)[:, None].astype(np.float32) * log_ratios
+        )
+        return pooled
+
+    def _grow(
+        self, scores: Array, log_ratios: Array, start: tuple[int, float] | None, step_sd: float
+    ) -> Array:
+        evidence = self._pooled(log_ratios, step_sd)
+        steps = np.repeat(self._layer["step"], 2)
+        steps["amplitude"] = 0
+        if start is None:
+            seed, steps["fresh"][0], steps["far_share"][0] = (
+                int(evidence[:, self._gate].max(1).argmax()),
+                0.01,
+                1,
+            )
+        else:
+            seed, steps["fresh"][0], steps["far_share"][0] = start[0], 0.99, 0
+            steps["centre"][0], steps["reach"][0] = start[1], max(2.0, 0.4 * self._scorer.period)
+        picks = np.empty((len(scores), PRESENCE + 1))
+        growing.grow(
+            int(seed), steps, step_sd, self._edges, evidence[:, None, None], self._rows, self._scratch, picks
+        )
+        for _ in range(_SETTLING_PASSES):
+            growing.settle(
+                self._layer["step"].copy(),
+                step_sd,
+                self._edges,
+                scores,
+                log_ratios,
+                self._rows,
+                self._scratch,
+                picks.copy(),
+                picks,
+            )
+        return picks

@@ -1,0 +1,93 @@
+"""Flags dead, clipped and glitched traces, and readies the rest for the matched filter."""
+
+import numpy as np
+
+from groundswell.core.traces import Array
+from groundswell.core.tracking.fields import CLIPPED, DEAD, GLITCHED
+from groundswell.core.tracking.vector import F32, copy_scaled, largest, lean_kernel, total
+
+_HUGE = 1e30
+_CLIPPED_RUN = 3
+_LEAST_CLIP_STEPS = 100  # below this a flat top is only coarse quantisation
+_GLITCH_FACTOR = 6.0
+_LONGEST_GLITCH = 2
+_TRACES_TO_JUDGE = 4
+# After the last good trace, a channel's memory holds: the usual change a trace, traces seen, glitches in a row.
+MEMORY_EXTRA = 3
+
+
+@lean_kernel
+def _zero_bad_samples(trace: Array) -> int:
+    bad = np.int32(0)
+    for k in range(len(trace)):
+        bad += np.int32(not abs(trace[k]) < F32(_HUGE))
+    if bad:
+        for k in range(len(trace)):
+            trace[k] = trace[k] if abs(trace[k]) < F32(_HUGE) else F32(0)
+    return int(bad)
+
+
+@lean_kernel
+def _is_clipped(body: Array, room: Array) -> bool:
+    """A flat top at the trace's largest size, which a rounded summit is not: it is reached by a sudden step."""
+    sizes = room[: len(body)]
+    for k in range(len(body)):
+        sizes[k] = abs(body[k])
+    top, at_top = largest(sizes), np.int32(0)
+    for k in range(len(body)):
+        at_top += np.int32(sizes[k] == top)
+    run = 0
+    for k in range(len(body) if at_top >= _CLIPPED_RUN else 0):
+        run = run + 1 if sizes[k] == top and (run == 0 or body[k] == body[k - 1]) else 0
+        if run >= _CLIPPED_RUN:
+            return bool(top >= _LEAST_CLIP_STEPS or top != np.floor(top) or top == 1)
+    return False
+
+
+@lean_kernel
+def _is_glitch(trace: Array, memory: Array) -> bool:
+    """Far more unlike the last good trace than traces usually are. A change that lasts is accepted."""
+    last, notes = memory[: len(trace)], memory[len(trace) :]
+    change = size = F32(0)
+    for k in range(len(trace)):
+        change += abs(trace[k] - last[k])
+        size += abs(last[k])
+    odd = notes[1] >= _TRACES_TO_JUDGE and change > _GLITCH_FACTOR * notes[0] and change > 0.7 * size
+    if odd and notes[2] < _LONGEST_GLITCH:
+        notes[2] += 1
+        return True
+    if notes[1] > 0:
+        notes[0] += (change - notes[0]) / notes[1]
+    notes[1], notes[2] = min(notes[1] + 1, 16), 0
+    copy_scaled(trace, 1.0, last)
+    return False
+
+
+@lean_kernel
+def inspect(trace: Array, judges: bool, centres: bool, memory: Array, room: Array) -> int:
+    """Return the trace's flags. Samples that are not finite become zero; with `centres` the DC offset goes.
+
+    Exact zeros at either end are a mute or blanked marker words, so they stay zero.
+    """
+    bad = _zero_bad_samples(trace)
+    first, stop = 0, len(trace)
+    while first < stop and trace[first] == 0:
+        first += 1
+    while stop > first and trace[stop - 1] == 0:
+        stop -= 1
+    body, varied = trace[first:stop], np.int32(0)
+    if len(body) == 0 or 2 * bad >= len(trace):
+        return DEAD
+    if not judges:
+        return 0
+    level = body[0]
+    for k in range(len(body)):
+        varied += np.int32(body[k] != level)
+    if varied == 0 and 2 * len(body) > len(trace):
+        return DEAD | (CLIPPED if abs(level) >= _LEAST_CLIP_STEPS else 0)
+    flags = CLIPPED if _is_clipped(body, room) else 0
+    if centres and 2 * len(body) > len(trace):
+        offset = total(body) / F32(max(len(body) - bad, 1))
+        for k in range(len(body)):
+            body[k] = F32(0) if bad and body[k] == 0 else body[k] - offset
+    return flags | (GLITCHED if _is_glitch(trace, memory) else 0)
