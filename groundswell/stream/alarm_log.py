@@ -22,7 +22,8 @@ class AlarmLog:
             kept = self._path.read_bytes()
         except OSError:
             kept = b""
-        kept = kept[: kept.rfind(b"\n") + 1].partition(b"\0")[0]  # a power cut can leave part of a row
+        kept = kept.partition(b"\0")[0]  # a power cut can leave zeros, and part of a row
+        kept = kept[: kept.rfind(b"\n") + 1]
         self._size = len(kept)
         self._earlier = Counter(kept.splitlines(keepends=True)[1:])
         self._unwritten = bytearray(b"" if kept else _row(_COLUMNS))

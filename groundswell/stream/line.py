@@ -37,8 +37,10 @@ from groundswell.stream.recording.writer import Recorder
 from groundswell.stream.results import Alarm, Observer, Result
 from groundswell.stream.script import Script
 from groundswell.stream.settings import Settings
+from groundswell.stream.threads import on_own_thread
 
 _POLL_S = 0.02
+_ONE_PICTURE_AT_A_TIME = threading.Lock()  # matplotlib is not thread-safe
 _log = logging.getLogger("groundswell")
 
 
@@ -95,8 +97,6 @@ class LiveLine:
         self.settings = msgspec.structs.replace(
             self.settings, **{name: getattr(recorded, name) for name in recording.settings}
         )
-        for segment in recording.segments[-2:]:
-            sync_path(segment)  # the last run may have died between its write and its fsync
         self._start_job()
         script = Script(recording.actions)
         for block in recording.blocks():
@@ -267,7 +267,7 @@ class LiveLine:
         """
         while not (self._flush() or out_of_time()):  # noqa: ASYNC110
             await asyncio.sleep(_POLL_S)
-        if await asyncio.to_thread(self._attempt, self._finish_tables) and self.ended:
+        if await on_own_thread(self._attempt, self._finish_tables) and self.ended:
             self.recorder.append(EndEntry(self.received))
         while not self.recorder.close(0):
             if out_of_time():
@@ -275,7 +275,7 @@ class LiveLine:
                 break
             await asyncio.sleep(_POLL_S)
         if self.failure is None:
-            await asyncio.to_thread(self._attempt, self.job.draw)
+            await on_own_thread(self._attempt, self._draw)
         self.watch.check(self._loop.time())
         self._attempt(self._alarm_log.flush)
         self._tell("line_ended")
@@ -285,6 +285,10 @@ class LiveLine:
         self._alarm_log.flush()
         for table in self.folder.glob("*.csv"):
             sync_path(table)
+
+    def _draw(self) -> None:
+        with _ONE_PICTURE_AT_A_TIME:
+            self.job.draw()
 
     def _flush(self) -> bool:
         if not (self._attempt(self.job.flush) and self._attempt(self._alarm_log.flush)):

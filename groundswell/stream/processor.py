@@ -32,6 +32,7 @@ from groundswell.stream.publisher import Publisher
 from groundswell.stream.results import Observer
 from groundswell.stream.roster import Roster, check_same_line
 from groundswell.stream.settings import Settings
+from groundswell.stream.threads import on_own_thread
 
 _MOST_MESSAGES_A_TURN = 256
 _MOST_BYTES_A_TURN = 2 << 20
@@ -64,10 +65,10 @@ class Processor:
     async def __aenter__(self) -> Self:
         self._loop = asyncio.get_running_loop()
         sockets.check_processor(self.settings.link)
-        await asyncio.to_thread(warm_up, self.settings)
+        await on_own_thread(warm_up, self.settings)
         with ExitStack() as opened:
             self._socket, results = opened.enter_context(sockets.serving(self.settings.link, self.counts))
-            await asyncio.to_thread(self._roster.find_recordings)
+            await on_own_thread(self._roster.find_recordings)
             self._sockets = opened.pop_all()
         self.endpoint, self.results_endpoint = sockets.endpoint_of(self._socket), sockets.endpoint_of(results)
         self._publisher = Publisher(results, self.counts)
@@ -94,7 +95,7 @@ class Processor:
 
     async def _tick(self) -> None:
         while True:
-            self._drain()
+            self._drain_soon()
             self._publisher.hear_subscriptions()
             for line in self.lines.values():
                 line.tick(self._loop.time())
@@ -107,7 +108,7 @@ class Processor:
     async def _publish_health(self) -> None:
         while True:
             await asyncio.sleep(_HEALTH_EVERY_S)
-            self._health.disk_free_bytes = await asyncio.to_thread(free_bytes, self.out)
+            self._health.disk_free_bytes = await on_own_thread(free_bytes, self.out)
             self._health.measure()
             self._publisher.send("health", self.health())
 

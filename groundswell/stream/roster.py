@@ -16,8 +16,10 @@ from groundswell.stream import limits, watch
 from groundswell.stream.line import LiveLine
 from groundswell.stream.messages import VERSION, Ack, End, Ready, Refused, Reply, Request, Start, Unknown
 from groundswell.stream.recording.reader import Recording, line_recorded_in
+from groundswell.stream.recording.segment import sync_path
 from groundswell.stream.results import Observer
 from groundswell.stream.settings import Settings
+from groundswell.stream.threads import on_own_thread
 
 DISK_PATIENCE_S = 5.0
 
@@ -93,7 +95,7 @@ class Roster:
 
     async def _open(self, line: LiveLine, start: Start) -> None:
         try:
-            finished = await asyncio.to_thread(self._prepare, line, start)
+            finished = await on_own_thread(self._prepare, line, start)
         except Exception as error:
             if not isinstance(error, GroundswellError | OSError):
                 logging.getLogger("groundswell").exception("cannot open the line %r", line.info.name)
@@ -117,6 +119,8 @@ class Roster:
             return None
         recording = Recording(self._folders[line.id])
         check_same_line(recording.info, start)
+        for path in (*recording.segments, recording.path):
+            sync_path(path)  # the last run may have died between a write and its fsync
         if recording.ended and recording.resume_seq == recording.end_seq:
             return _Finished(recording.info, recording.end_seq)
         line.restore(recording)

@@ -195,11 +195,18 @@ class LineSender:
         self._report_trouble()
 
     def _note_event(self, event: int) -> None:
-        if event == zmq.EVENT_HANDSHAKE_FAILED_AUTH:
-            raise ProtocolError(
-                f"the processor at {self._endpoint} does not allow this key; add it with groundswell keygen"
-            )
         self._outbox.start_again()
+        if event == zmq.EVENT_DISCONNECTED:
+            return
+        reason = (
+            "does not allow this key; add it with groundswell keygen"
+            if event == zmq.EVENT_HANDSHAKE_FAILED_AUTH
+            else "refused the link; give --keys at both ends or at neither"
+        )
+        if not self._was_connected:
+            raise ProtocolError(f"the processor at {self._endpoint} {reason}")
+        self._outbox.hindrance = f"it {reason}"  # in mid-line, giving up would lose what is kept
+        sockets.connect_again(self._socket)
 
     def _report_trouble(self) -> None:
         outbox, trouble = self._outbox, None

@@ -4,7 +4,7 @@ import ipaddress
 import re
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 
 import zmq
 
@@ -60,11 +60,21 @@ def connect_driver(endpoint: str, link: LinkSettings) -> tuple[Socket, Socket]:
         if keys:
             socket.curve_secretkey, socket.curve_publickey = keys.secret, zmq.curve_public(keys.secret)
             socket.curve_serverkey = keys.processor
-        events = zmq.EVENT_DISCONNECTED | zmq.EVENT_HANDSHAKE_FAILED_AUTH
+        events = (
+            zmq.EVENT_DISCONNECTED | zmq.EVENT_HANDSHAKE_FAILED_AUTH | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
+        )
         monitor = opened.enter_context(socket.get_monitor_socket(events))
         _attach(socket, endpoint, bind=False)
         opened.pop_all()
     return socket, monitor
+
+
+def connect_again(socket: Socket) -> None:
+    """ZeroMQ stops trying by itself once a handshake has been refused."""
+    endpoint = endpoint_of(socket)
+    with suppress(zmq.ZMQError):
+        socket.disconnect(endpoint)
+    socket.connect(endpoint)
 
 
 @contextmanager

@@ -2,7 +2,7 @@
 
 import os
 import time
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from io import BytesIO, FileIO
 from pathlib import Path
 
@@ -95,13 +95,9 @@ class Segment:
 
 
 def sync_path(path: Path) -> None:
-    """Windows cannot open a folder, and needs no fsync of one; some network disks refuse it."""
-    if path.is_file():
-        with path.open("r+b") as file:
-            os.fsync(file.fileno())
-        return
-    with suppress(OSError):
-        descriptor = os.open(path, os.O_RDONLY)
+    """Windows cannot open a folder, and needs no fsync of one; some network disks refuse it too."""
+    with suppress(OSError) if path.is_dir() else nullcontext():
+        descriptor = os.open(path, os.O_RDWR if os.name == "nt" else os.O_RDONLY)
         try:
             os.fsync(descriptor)
         finally:
