@@ -1,6 +1,7 @@
 """Pulse compression: correlating with the sweep turns each arrival into a short, symmetric pulse."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import fft
@@ -11,6 +12,7 @@ from groundswell.core.locating.interpolation import REACH, read_at
 from groundswell.core.traces import Array
 
 NOISE_POINTS = 96  # on each side of an arrival
+_SOFT_SHARE = 0.2  # of the band, at each edge
 _RAYLEIGH_QUARTILE = 0.7585
 _LEAST_SUSTAINED_BLOCKS = 4
 
@@ -38,9 +40,14 @@ class Compressed:
 
 
 class Compressor:
-    """The matched filter of one sweep, for records of one length. An arrival of size 1 peaks at 1."""
+    """The matched filter of one sweep, for records of one length. An arrival of size 1 peaks at 1.
 
-    def __init__(self, sweep: Array, dt_s: float, n_samples: int) -> None:
+    A `soft` one rounds off the edges of the band. That costs some precision, but a strong echo's side lobes
+    then fade within a few pulse lengths. Envelopes are always made so.
+    """
+
+    def __init__(self, sweep: Array, dt_s: float, n_samples: int, *, soft: bool = False) -> None:
+        self._made_from, self._soft = (sweep, dt_s, n_samples), soft
         sweep = sweep / np.abs(sweep).max()
         energy = np.cumsum(sweep**2)
         length = int(np.searchsorted(energy, (1 - 1e-9) * energy[-1])) + 1
@@ -79,7 +86,10 @@ class Compressor:
         self._coarse = fft.next_fast_len(max(int(2.2 * (self._band.stop - self._band.start)), 64))
         self.noise_stride = max(1, round(0.7 * self.pulse_s / dt_s))
         self._shape_pulse(sweep)
-        outline = np.abs(fft.ifft(power[self._band], self._coarse))[: self._coarse // 2]
+        softening = np.ones(len(power)) if soft else self._softening(frequency)
+        self._softened = (softening * power.sum() / (softening @ power))[self._band].astype(np.float32)
+        self._bridge = _bridge(min(int(2 / max(low, 1e-9)), (self.width - n_samples) // 2), n_samples)
+        outline = np.abs(fft.ifft(power[self._band] * self._softened, self._coarse))[: self._coarse // 2]
         self.side_lobes = (np.maximum.accumulate(outline[::-1])[::-1] / outline[0]).astype(np.float32)
 
     def _passband(self, frequency: Array) -> Array:
@@ -87,7 +97,17 @@ class Compressor:
         edge = min(max(0.3, self._pass[1]), 0.44)
         rise = np.clip((frequency / max(self._pass[0], 1e-9) - 0.4) / 0.4, 0, 1)
         fall = np.clip((edge + 0.06 - frequency) / 0.06, 0, 1)
-        return np.asarray((np.sin(np.pi / 2 * rise) * np.sin(np.pi / 2 * fall)) ** 2)
+        passed: Array = (np.sin(np.pi / 2 * rise) * np.sin(np.pi / 2 * fall)) ** 2
+        return passed * self._softening(frequency) if self._soft else passed
+
+    def _softening(self, frequency: Array) -> Array:
+        low, high = self._pass
+        inside = np.minimum(frequency - low, high - frequency) / (high - low + 1e-12) + 0.02
+        return np.asarray(np.sin(np.pi / 2 * np.clip(inside / _SOFT_SHARE, 1e-3, 1)) ** 2)
+
+    @cached_property
+    def softened(self) -> "Compressor":
+        return Compressor(*self._made_from, soft=True)
 
     def _shape_pulse(self, sweep: Array) -> None:
         self._middle = len(sweep) + (NOISE_POINTS + 1) * self.noise_stride + 2 * REACH
@@ -109,13 +129,19 @@ class Compressor:
 
     def compress(self, traces: Array, delay_s: float) -> Compressed:
         """`traces` is float32, padded with zeros to `width`, and begins `delay_s` after the trigger."""
+        # Swell that stopped dead at the record's ends would ring through the whole band.
+        (fitted, length), end = self._bridge.shape, self._made_from[2]
+        traces[:, end : end + length] = traces[:, end - fitted : end] @ self._bridge
+        traces[:, self.width - length :] = traces[:, :fitted] @ self._bridge[::-1, ::-1]
         spectra = fft.rfft(traces)
         spectra *= self._filter
         start_s, coarse_s = delay_s - self._lead * self.dt_s, self.dt_s * self.width / self._coarse
         lead, whole, length = (
             int(n * self._coarse / self.width) for n in (self._lead, self._whole, self._length)
         )
-        envelope = np.abs(fft.ifft(spectra[:, self._band], self._coarse)[:, : max(length, 4)])
+        envelope = np.abs(
+            fft.ifft(spectra[:, self._band] * self._softened, self._coarse)[:, : max(length, 4)]
+        )
         quiet = envelope[:, lead : whole + 1 : 1 + (whole - lead) // 300]
         rank = quiet.shape[1] // 4
         noise = np.partition(quiet, rank)[:, rank] / np.float32(_RAYLEIGH_QUARTILE)
@@ -126,6 +152,14 @@ class Compressor:
             Record(envelope, start_s, coarse_s, envelope.shape[1]),
             noise * np.float64(2 * self._coarse / self.width),
         )
+
+
+def _bridge(length: int, n_samples: int) -> Array:
+    """Continues a trace's last samples along their straight line, which fades out over `length` samples."""
+    fitted = min(max(length // 8, 2), n_samples)
+    line = np.vander(np.arange(-fitted, length), 2) / 1.0
+    fade = np.cos(np.pi / 2 * np.arange(length) / max(length, 1)) ** 2
+    return np.asarray(np.linalg.pinv(line[:fitted]).T @ line[fitted:].T * fade, np.float32)
 
 
 def _quantiles(frequency: Array, power: Array, shares: tuple[float, float]) -> Array:

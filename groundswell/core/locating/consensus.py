@@ -33,7 +33,7 @@ class Picks:
     def precede(self, time_s: Array) -> bool:
         """Whether most of the channels that a wave reaches first had an arrival well before it."""
         nearest = np.argsort(time_s)[:NEAR_CHANNELS]
-        early = self.channel[self.time_s < time_s[self.channel] - 4 * self.tolerance_s]
+        early = self.channel[(self.time_s > 0) & (self.time_s < time_s[self.channel] - 4 * self.tolerance_s)]
         return bool(np.isin(nearest, early).mean() > 0.5)
 
     def only(self, wanted: Array) -> "Picks":
@@ -76,6 +76,13 @@ def find_events(problem: Problem, picks: Picks, delay_s: float | None) -> list[E
     return events[::-1]
 
 
+def delayed_event(problem: Problem, picks: Picks) -> Event | None:
+    """The wavefront with most picks, if the trigger may be late or early."""
+    enough = len(picks.time_s) >= 2 * LEAST_CHANNELS
+    found = _best(problem, picks, True, np.random.default_rng(0)) if enough else None
+    return None if found is None else found[0]
+
+
 def _best(
     problem: Problem, picks: Picks, delayed: bool, rng: np.random.Generator
 ) -> tuple[Event, Array] | None:
@@ -93,7 +100,7 @@ def _best(
     sds = np.array(
         [2 * problem.speed_sd_m_s / speed, 1e5, _SIDE_SD_M, _SIDE_SD_M, 1e10, 1e3 if delayed else 1e-6]
     )
-    if problem.beneath:
+    if problem.in_plane:
         sds[2] = 1e-6
 
     def solve(normal: Array, right: Array) -> Array:
@@ -172,6 +179,6 @@ def _placed(problem: Problem, guess: Array, local_m: Array, distance_m2: float) 
     side = spread.likely_side(depth_m, problem.hint_m)
     upward = down_m < 0 if spread.extent_m[2] > 3 else side @ spread.axes[2] < 0
     guess[:3] = spread.centre_m + np.array([along_m, across_m, -depth_m if upward else depth_m]) @ spread.axes
-    if problem.beneath or spread.extent_m[1:].max() < 0.1:
+    if problem.in_plane or spread.extent_m[1:].max() < 0.1:
         return at_radius(spread, guess, np.sqrt(rest_m2), side)
     return guess

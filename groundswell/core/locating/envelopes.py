@@ -29,6 +29,8 @@ class Envelopes:
         self._record, self._pulse_s = envelope, compressor.pulse_s
         self._side_lobes = _SIDE_LOBE_MARGIN * compressor.side_lobes
         self._peak = envelope.traces.argmax(1)
+        self.strongest_s = envelope.start_s + self._peak * envelope.dt_s
+        self.strongest = envelope.traces[np.arange(len(self._peak)), self._peak]
         self._evidence = np.log1p(np.square(envelope.traces) / 2)
 
     def first_arrivals(self) -> Picks:
@@ -45,7 +47,7 @@ class Envelopes:
         reach = 2 * self._pulse_s / record.dt_s
         near = np.rint(first[:, None] + np.arange(-int(reach), int(reach) + 1)).clip(0, record.length - 1)
         apart = np.maximum(first - self._peak, self._peak - last).clip(0, len(self._side_lobes) - 1)
-        leak = record.traces[rows, self._peak] * self._side_lobes[apart.astype(int)] * (apart > reach / 2)
+        leak = self.strongest * self._side_lobes[apart.astype(int)] * (apart > reach / 2)
         return record.traces[rows[:, None], near.astype(int)].max(1), leak
 
     def climb(self, problem: Problem, guess: Array, covariance: Array) -> Array:
@@ -55,7 +57,7 @@ class Envelopes:
         channels = np.argsort(ranges_m)[:_MOST_CLIMB_CHANNELS][None].copy()
         basis = np.eye(4)
         basis[:3, :3] = spread.basis(spread.radial(guess[:3])[1])
-        basis[1] *= not problem.beneath and spread.extent_m[1:].max() > 0.1
+        basis[1] *= not problem.in_plane and spread.extent_m[1:].max() > 0.1
         centre, moving = guess[:4], basis.T @ basis
         for cloud in _CLOUDS:
             tried = centre + cloud @ np.linalg.cholesky(covariance + 1e-6 * np.eye(4)).T @ moving

@@ -23,6 +23,11 @@ class Finding:
     flags: Array
     polarity: int = 1
 
+    def lead(self, predicted: Array, covariance: Array) -> "Lead":
+        """Look at this position and speed for a wave that is otherwise like this one."""
+        fit = self.solution.fit
+        return Lead(np.append(predicted, fit.guess[4:]), covariance, self.polarity, fit.problem.free_delay)
+
 
 @dataclass(frozen=True, slots=True)
 class Lead:

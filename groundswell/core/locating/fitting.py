@@ -49,7 +49,7 @@ class Problem:
     speed_m_s: float
     speed_sd_m_s: float
     stride_s: float
-    beneath: bool
+    in_plane: bool
     hint_m: Array | None
     free_delay: bool = False
     free_ghost: bool = False
@@ -74,7 +74,7 @@ class Fit:
 
     def free(self, *, delay: bool = False) -> Array:
         problem, free = self.problem, np.ones(N_UNKNOWNS, bool)
-        free[SIDEWAYS], free[RADIAL] = not problem.beneath, not problem.hold_radius
+        free[SIDEWAYS], free[RADIAL] = not problem.in_plane, not problem.hold_radius
         free[DELAY], free[GHOST], free[LAG] = (
             problem.free_delay or delay,
             problem.free_ghost,

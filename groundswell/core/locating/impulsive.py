@@ -30,6 +30,7 @@ _MOST_UNLIKE = 0.2  # as a share of the energy, beyond the noise
 _LEAST_SNR = 2.5
 _MOST_STACKED = 100
 _ROUNDS = 3
+_SOUND_SCATTER = 0.04  # of a period; more means that some channels were timed on another lobe
 
 
 @dataclass(frozen=True, slots=True)
@@ -81,12 +82,13 @@ class ImpulsiveSearch:
         used = np.flatnonzero(measured.precision)
         used, count = used[np.argsort(measured.time_s[used])], len(used)
         best, least = None, np.inf
-        while best is None or count >= max(NEAR_CHANNELS, len(used) / 4):
+        while best is None or count >= max(2 * LEAST_CHANNELS - 2, len(used) / 5):
             near = replace(
                 measured, precision=measured.precision * np.isin(np.arange(len(problem.spread)), used[:count])
             )
             fit = descend(problem, guess, partial(near.against, problem.spread), 2 * STEPS)
             variance = local_covariance(fit, 0)[SPEED, SPEED]
+            variance *= 1 + (fit.scatter_s / self._period_s / _SOUND_SCATTER) ** 4
             if best is None or variance < least / 1.5:
                 best, least = (fit, near), variance
             count = int(0.75 * count)

@@ -171,54 +171,57 @@ class ShotLocator:
     def _locate(
         self, gather: Gather, channels: Channels, compressor: Compressor | None
     ) -> tuple[Fix, Record | None]:
-        settings, live, delay_s = self._settings, channels.live, self._settings.trigger_delay_s
+        settings, live = self._settings, channels.live
         if reason := _unusable(gather, channels):
             return no_fix(reason, channels.rms, channels.flags), None
         spread = Spread(gather.receivers_m[live], settings.speed_gradient_per_s)
         hint_m = gather.nominal_m if settings.start is None else np.array(settings.start[:3])
-        beneath = spread.narrow and (
-            gather.on_a_line if settings.beneath_cable is None else settings.beneath_cable
-        )
-        problem = Problem(spread, settings.speed_m_s, settings.speed_sd_m_s, np.inf, beneath, hint_m)
-        search: ImpulsiveSearch | SweptSearch
+        in_plane = spread.narrow and (gather.on_a_line if settings.in_plane is None else settings.in_plane)
+        problem = Problem(spread, settings.speed_m_s, settings.speed_sd_m_s, np.inf, in_plane, hint_m)
         if compressor is None:
-            search = ImpulsiveSearch(problem, channels.traces, self._dt_s, gather.delay_s, delay_s)
-            found, record = search.acquire(), search.record
-        else:
-            compressed, rms = compressor.compress(channels.traces, gather.delay_s), channels.rms[live]
-            problem = replace(problem, stride_s=1.2 / np.sqrt(compressor.curvature))
-            search, record, lead = (
-                SweptSearch(problem, compressed, compressor, rms, delay_s),
-                compressed.record,
-                self._lead(),
+            search = ImpulsiveSearch(
+                problem, channels.traces, self._dt_s, gather.delay_s, settings.trigger_delay_s
             )
-            if settings.method == "paper":
-                assert settings.start is not None
-                start = (
-                    lead.guess
-                    if lead
-                    else unknowns(np.array(settings.start[:3]), settings.start[3], delay_s or 0)
-                )
-                found = published_fit(problem, compressed, compressor, rms, start)
-            else:
-                found = (lead and search.follow(lead)) or search.acquire()
+            found, reason, record = search.acquire(), search.reason, search.record
+        else:
+            problem = replace(problem, stride_s=1.2 / np.sqrt(compressor.curvature))
+            found, reason, record = self._search_swept(problem, channels, compressor, gather.delay_s)
         if found is None:
-            return no_fix(search.reason, channels.rms, channels.flags), record
+            return no_fix(reason, channels.rms, channels.flags), record
         fix, self._last = _fix(found, gather, channels, settings), found
         self._track.correct(fix, spread.axes[1])
         return fix, record
 
+    def _search_swept(
+        self, problem: Problem, channels: Channels, compressor: Compressor, start_s: float
+    ) -> tuple[Finding | None, str, Record]:
+        settings, rms, lead = self._settings, channels.rms[channels.live], self._lead()
+        compressed, delay_s = compressor.compress(channels.traces, start_s), settings.trigger_delay_s
+        search = SweptSearch(problem, compressed, compressor, rms, delay_s)
+        if settings.method == "paper" and settings.start is not None:
+            start = (
+                lead.guess
+                if lead
+                else unknowns(np.array(settings.start[:3]), settings.start[3], delay_s or 0)
+            )
+            return (
+                published_fit(problem, compressed, compressor, rms, start),
+                search.reason,
+                compressed.record,
+            )
+        found = (lead and search.follow(lead)) or search.acquire()
+        if search.overshadowed(found):
+            soft = compressor.softened
+            again = SweptSearch(problem, soft.compress(channels.traces, start_s), soft, rms, delay_s)
+            if found is None:
+                found = again.acquire()
+            else:
+                found = again.follow(found.lead(found.solution.fit.guess[:4], np.eye(4))) or found
+        return found, search.reason, compressed.record
+
     def _lead(self) -> Lead | None:
         predicted = self._track.prediction()
-        if predicted is None or self._last is None:
-            return None
-        fit = self._last.solution.fit
-        return Lead(
-            np.concatenate([predicted[0], fit.guess[4:]]),
-            predicted[1],
-            self._last.polarity,
-            fit.problem.free_delay,
-        )
+        return None if predicted is None or self._last is None else self._last.lead(*predicted)
 
 
 def _unusable(gather: Gather, channels: Channels) -> str:

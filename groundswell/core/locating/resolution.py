@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from groundswell.core.locating.fitting import ALONG, RADIAL, SIDEWAYS, Fit, Timing, at_radius, descend
+from groundswell.core.locating.fitting import RADIAL, SIDEWAYS, Fit, Timing, at_radius, descend
 from groundswell.core.locating.geometry import DELAY, SPEED
 from groundswell.core.traces import Array
 
@@ -33,28 +33,33 @@ def resolve(
     `onset_sd_s` is an error that all the times share.
     """
     for _ in range(2):
-        others_m, _, chi2 = _other_sides(fit)
+        shifts, chi2 = _other_sides(fit)
         if not len(chi2) or chi2.min() > -_BETTER_SIDE_CHI2:
             break
-        fit = descend(fit.problem, np.concatenate([others_m[chi2.argmin()], fit.guess[3:]]), measure, STEPS)
+        fit = descend(fit.problem, fit.guess + np.append(shifts[chi2.argmin()], (0, 0, 0)), measure, STEPS)
     if delay_s is None:
         fit = _with_delay_if_needed(fit, measure, onset_sd_s)
     spread = fit.problem.spread
     radius_m = spread.radial(fit.guess[:3])[0]
     local = local_covariance(fit, onset_sd_s)
-    # Errors that neighbours share can pass for curvature, so then it must stand out twice as far.
-    if local[RADIAL, RADIAL] > (radius_m / (10 if _correlation_factor(fit) > 1 else 5)) ** 2:
+    # A changing pulse, or errors that neighbours share, can pass for curvature, so then it must stand out twice as far.
+    doubtful = onset_sd_s > 0 or _correlation_factor(fit) > 1
+    variance = local[RADIAL, RADIAL]
+    if spread.narrow:
+        variance -= local[RADIAL, SIDEWAYS] ** 2 / (local[SIDEWAYS, SIDEWAYS] + 1e-30)
+    if variance > (radius_m / (10 if doubtful else 5)) ** 2:
         return _with_radius_assumed(fit, measure, local)
     covariance = fit.basis[:4, :4].T @ local[:4, :4] @ fit.basis[:4, :4]
-    if fit.problem.beneath:
+    if fit.problem.in_plane:
         covariance[:3, :3] += radius_m**2 / 2 * np.outer(*[fit.basis[SIDEWAYS, :3]] * 2)
-    others_m, shifts, chi2 = _other_sides(fit)
+    shifts, chi2 = _other_sides(fit)
     if len(chi2):
         least = min(chi2.min(), 0)
         chance = np.exp((least - chi2) / 2)
         chance /= chance.sum() + np.exp(least / 2)
         # The linear covariance already holds the sideways spread of the near ones.
-        near = np.linalg.norm(others_m - fit.guess[:3], axis=1) ** 2 < 6 * local[SIDEWAYS, SIDEWAYS]
+        near = np.linalg.norm(shifts[:, :3], axis=1) ** 2 < 6 * local[SIDEWAYS, SIDEWAYS]
+        near &= not fit.problem.in_plane
         shifts[near] -= np.outer(shifts[near] @ fit.basis[SIDEWAYS, :4], fit.basis[SIDEWAYS, :4])
         covariance += shifts.T @ (shifts * chance[:, None])
     limit_m = max(_RESOLVED_SHARE * radius_m, _RESOLVED_M)
@@ -131,38 +136,49 @@ def _with_radius_assumed(free: Fit, measure: Callable[[Array], Timing], local: A
     )
 
 
-def _other_sides(fit: Fit) -> tuple[Array, Array, Array]:
+def _other_sides(fit: Fit) -> tuple[Array, Array]:
     """Places as far from the spread that might fit as well: round a cable, or across a sheet.
 
-    For each: the place, the change in x, y, z and speed once refitted there, and the rise in chi-squared.
+    For each: the change in x, y, z and speed once refitted there, and the rise in chi-squared.
     """
     problem, spread, guess = fit.problem, fit.problem.spread, fit.guess
     radius_m, outward = spread.radial(guess[:3])
-    sides = (
-        np.cos(_RING) * outward + np.sin(_RING) * fit.basis[SIDEWAYS, :3] if spread.narrow else -outward[None]
-    )
+    sides = -outward[None]
+    if spread.narrow and not problem.in_plane:
+        sides = np.cos(_RING) * outward + np.sin(_RING) * fit.basis[SIDEWAYS, :3]
     places_m = guess[:3] + radius_m * (sides - outward)
-    allowed = (places_m[:, 2] >= spread.surface_m) & (not problem.beneath)
+    allowed = places_m[:, 2] >= spread.surface_m
     if problem.hint_m is not None and spread.radial(problem.hint_m)[0] > 0.25 * radius_m:
         allowed &= sides @ spread.likely_side(radius_m, problem.hint_m) > 0
-    places_m, sides = places_m[allowed], sides[allowed]
-    if not len(places_m):
-        return places_m, np.empty((0, 4)), np.empty(0)
-    depths_m, root = spread.receivers_m[:, 2], np.sqrt(fit.weights)
-    both_m = np.vstack([guess[:3], places_m])
-    time_s = spread.ray_s(spread.ranges_m(both_m[:, None]), guess[SPEED], both_m[:, 2:], depths_m)
-    misfit = (fit.timing.shift_s + time_s[0] - time_s) * root
-    refitted = [
-        ALONG,
-        RADIAL,
-        SPEED,
-        *([] if spread.narrow else [SIDEWAYS]),
-        *([DELAY] if problem.free_delay else []),
-    ]
-    design = fit.timing.slopes[:, 0] @ fit.basis[refitted].T * root[:, None]
-    changes = np.linalg.lstsq(design, misfit.T, rcond=1e-9)[0].T
-    chi2 = np.sum((misfit - changes @ design.T) ** 2, axis=1)
-    changes = changes[1:] - changes[0]
-    shifts = changes @ fit.basis[refitted, :4]
-    shifts[:, :3] += places_m - guess[:3] + changes[:, 1:2] * (sides - outward)
-    return guess[:3] + shifts[:, :3], shifts, (chi2[1:] - chi2[0]) / _correlation_factor(fit)
+    if not len(sides := sides[allowed]):
+        return np.empty((0, 4)), np.empty(0)
+    # Squared paths are linear in the along-line position, the squared radius and the squared slowness.
+    local_m, speed_m_s = spread.local_m, guess[SPEED]
+    path_m = spread.ranges_m(guess[:3]) + speed_m_s * fit.timing.shift_s * (fit.weights > 0)
+    sides_m = radius_m * np.vstack([outward, sides]) @ spread.axes.T
+    fitted_axes = 1 if spread.narrow else 2
+    columns = [np.sum(local_m**2, 1), np.ones(len(path_m)), -2 * local_m[:, :fitted_axes]]
+    design = np.column_stack(columns + [2 * path_m] * problem.free_delay)
+    scale = np.sqrt(fit.weights) / (2 * speed_m_s * np.maximum(path_m, 1))
+    prior = np.eye(1, design.shape[1]) * speed_m_s / (2 * problem.speed_sd_m_s)
+    design = np.vstack([design * scale[:, None], prior])
+    wanted = np.column_stack(
+        [
+            (path_m**2 + 2 * sides_m @ local_m.T) * scale,
+            np.full(len(sides_m), prior[0, 0] * (speed_m_s / problem.speed_m_s) ** 2),
+        ]
+    )
+    sizes = np.linalg.norm(design, axis=0) + 1e-300
+    terms = np.linalg.lstsq(design / sizes, wanted.T, rcond=1e-12)[0].T / sizes
+    chi2 = np.sum((wanted - terms @ design.T) ** 2, axis=1)
+    squared_slowness = np.maximum(terms[:, :1], 0.1)
+    level_m = terms[:, 2 : 2 + fitted_axes] / squared_slowness
+    radii_m = np.sqrt(np.maximum(terms[:, 1:2] / squared_slowness - np.sum(level_m**2, 1, keepdims=True), 0))
+    found = np.hstack(
+        [
+            level_m @ spread.axes[:fitted_axes] + radii_m * np.vstack([outward, sides]),
+            speed_m_s / np.sqrt(squared_slowness),
+        ]
+    )
+    shifts = found[1:] - found[0]
+    return shifts, (chi2[1:] - chi2[0]) / _correlation_factor(fit)

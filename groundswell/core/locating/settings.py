@@ -59,7 +59,7 @@ class LocateSettings(Section, frozen=True):
     speed_sd_m_s: Positive = 40.0
     speed_gradient_per_s: Annotated[float, msgspec.Meta(ge=-1, le=1)] = 0.0
     trigger_delay_s: Finite | None = None
-    beneath_cable: bool | None = None
+    in_plane: bool | None = None
     nominal_m: tuple[Finite, Finite, Finite] | None = None
     tolerance_m: Positive = 25.0
     shot_interval_s: Positive = 10.0

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from groundswell.core.locating.compression import Compressed, Compressor
-from groundswell.core.locating.consensus import LEAST_CHANNELS, Event, find_events
+from groundswell.core.locating.consensus import LEAST_CHANNELS, Event, delayed_event, find_events
 from groundswell.core.locating.envelopes import Envelopes
 from groundswell.core.locating.finding import EARLIER_WAVE, NOTHING_FOUND, Finding, Lead, implausible
 from groundswell.core.locating.fitting import Fit, Problem, descend, timed
@@ -21,6 +21,7 @@ _FOUND_SDS, _FOLLOWED_SDS = 7.0, 5.5
 _ONE_CHANNEL_SDS = 4.0
 _STRONG_SDS = 6.0
 _LEAST_COHERENCE = 0.72
+_OVERSHADOWING_SDS = 50.0
 _TRIAL_STEPS = 3
 
 
@@ -58,6 +59,8 @@ class SweptSearch:
             found = self._verify(event, _FOUND_SDS)
             if found is not None and (best is None or found.snr > best.snr):
                 best = found
+        if best is None and self._delay_s is None and (late := delayed_event(self._problem, self._picks)):
+            best = self._verify(replace(late, guess=self._climbed(late.guess, 0.2)), _FOUND_SDS)
         for _ in range(3):
             if best is None:
                 break
@@ -70,6 +73,14 @@ class SweptSearch:
         if best is None and (event_found := self._scanned(self._delay_s or 0.0, None, False)) is not None:
             best = self._verify(event_found, _FOUND_SDS)
         return best
+
+    def overshadowed(self, found: Finding | None) -> bool:
+        """Whether the side lobes of a later, far stronger wave stand above the noise."""
+        if found is None:
+            return self.reason == EARLIER_WAVE
+        late_s = self._envelopes.strongest_s - found.solution.fit.timing.time_s
+        loud = self._envelopes.strongest > _OVERSHADOWING_SDS
+        return bool(np.mean(loud & (late_s > 3 * self._compressor.pulse_s)) > 0.3)
 
     def _much_better(self, event: Event, best: Finding) -> bool:
         return not best.solution.fit.problem.free_delay and bool(
@@ -106,13 +117,14 @@ class SweptSearch:
             ghosted[GHOST] = -0.9
             merged = lag_s < 1.2 * self._compressor.pulse_s
             precision = (spread.ranges_m(plain[:3]).min() / spread.ranges_m(plain[:3]) / 1e-4) ** 2
-            for share in (
-                merged / 2,
-                *((0.5, 0.0, 1.0) if lag_s.max() > self._compressor.pulse_s / 2 else ()),
-            ):
+            shares = [merged / 2, *([] if merged.all() else [0.5])]
+            for share in shares + ([0.0, 1.0] if lag_s.max() > self._compressor.pulse_s / 2 else []):
                 shift = timed(time_s, slopes, -share * lag_s, precision)
                 moved = descend(
-                    replace(problem, stride_s=np.inf), ghosted, lambda _, shift=shift: shift, 1
+                    replace(problem, stride_s=np.inf, in_plane=problem.in_plane or spread.narrow),
+                    ghosted,
+                    lambda _, shift=shift: shift,
+                    1,
                 ).guess  # type: ignore[misc]
                 starts.append((replace(problem, free_ghost=True), moved))
         for polarity in (1, -1) if lead is None else (lead.polarity,):
@@ -145,7 +157,8 @@ class SweptSearch:
         units = self._compressed.noise / matcher.noise
         turned, dead = matcher.chances[1] > 0.999, matcher.chances[2] > 0.999
         seen = np.where(turned, -matcher.seen, matcher.seen)
-        own = np.sign(seen) * np.maximum(np.abs(seen) - leak * units, 0)
+        # What the envelope does not show, or a stronger wave explains, is a side lobe.
+        own = np.sign(seen) * np.minimum(np.abs(seen), 1.5 * (highest - leak) * units).clip(0)
         weight = np.minimum(matcher.expected, _ONE_CHANNEL_SDS)
         if weight @ own.clip(-_ONE_CHANNEL_SDS, _ONE_CHANNEL_SDS) <= least_sds * np.linalg.norm(weight):
             return None
