@@ -11,7 +11,7 @@ from groundswell.core.errors import FileError
 from groundswell.drivers.text import number, read_text
 
 _NEEDED = ("shot", "x_m", "z_m")
-_NUMERIC = re.compile(r"[-+]?[\d.,][\d.,' \u202f\u2019]*(?:[eE][-+]?\d+)?")
+_NUMERIC = re.compile(r"[-+]?(?:\d{1,3}(?:[.,' \u202f\u2019]\d{3})+|\d*)(?:[.,]\d*)?(?:[eE][-+]?\d+)?")
 _UNKNOWN = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")
 _TRUE, _FALSE = ("true", "yes", "y", "wahr", "vrai"), ("false", "no", "n", "falsch", "faux")
 _LINES_ABOVE_HEADER = 20
@@ -41,6 +41,8 @@ def read_fixes(path: Path) -> list[StoredFix]:
                 continue
             if any(cell.strip() for cell in cells[len(names) :]):
                 raise ValueError("it has more cells than the header; quote a number that holds a comma")
+            if len(cells) < len(names) and skipped + reader.line_num == len(lines):
+                raise ValueError("it is cut short; wait for locate to finish, or copy the file again")
             fixes.append(_fix(dict.fromkeys(names, "") | row))
     except (csv.Error, ValueError) as error:
         raise FileError(f"{path}, line {skipped + reader.line_num}: {error}") from None

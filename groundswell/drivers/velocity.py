@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from pathlib import Path
+from tokenize import TokenError
 
 import numpy as np
 
@@ -10,8 +11,7 @@ from groundswell.core.errors import FileError, SettingsError
 from groundswell.core.migration.model import FASTEST_M_S, VelocityModel
 from groundswell.core.migration.settings import MigrateSettings
 from groundswell.core.traces import Array
-from groundswell.drivers.formats.base import InputSettings, TraceSource, file_size, read_bytes
-from groundswell.drivers.formats.npy import NpyFile
+from groundswell.drivers.formats.base import InputSettings, file_size, read_bytes
 from groundswell.drivers.formats.segy import SegyFile
 from groundswell.drivers.formats.segy_layout import find_layout
 
@@ -20,8 +20,6 @@ Warn = Callable[[str], None]
 _SEGY_SUFFIXES = (".sgy", ".segy", ".seg", ".su")
 # SEG-Y has no field for a depth step. Writers put it where the interval goes, most in mm and some in m.
 _SMALLEST_STEP_MM = 100
-# A model has no sample interval, so the readers are given one lest they ask for it.
-_NO_TIME = InputSettings(dt_s=1.0)
 
 
 def read_model(path: Path, settings: MigrateSettings, warn: Warn) -> VelocityModel:
@@ -47,31 +45,29 @@ def read_model(path: Path, settings: MigrateSettings, warn: Warn) -> VelocityMod
         raise SettingsError(f"{path} does not say how large its cells are; give --model-cell (model_cell_m)")
     dx_m, dz_m = (cell_m[0], cell_m[-1]) if isinstance(cell_m, tuple) else (cell_m, cell_m)
     model = VelocityModel(speeds, dx_m, dz_m, x0_m or 0.0)
-    if speeds.mean(1).std() > 3 * speeds.mean(0).std() + 1e-3 * speeds.mean():
+    if _looks_sideways(speeds):
         warn(
-            f"{path.name}: the speed changes far more along x than with depth; "
-            "if the model is stored as (z, x), transpose it"
+            f"{path.name}: the speed changes far more along x than with depth; depth must run fastest, "
+            "so transpose a model that is stored as (z, x), or swap the numbers of --model-shape"
         )
     return model
 
 
-def _whole(source: TraceSource) -> tuple[Array, Array]:
-    if source.warnings or source.count() < 2:
-        raise FileError(f"the velocity model {source.path} is cut short or damaged; copy it again")
-    block = source.read(0, source.count())
-    with np.errstate(over="ignore"):
-        return block.samples.astype(np.float32, copy=False), block.headers
+def _looks_sideways(speeds: Array) -> bool:
+    along, down = (float(np.abs(np.diff(speeds, axis=axis)).mean()) for axis in (0, 1))
+    return along > 3 * down
 
 
 def _npy_speeds(path: Path) -> Array:
-    source = NpyFile(path, _NO_TIME)
-    if len(source.shape) != 2 or min(source.shape) < 2:
-        raise FileError(
-            f"{path} is shaped {source.shape}; save the velocity model as (x, z), at least 2 by 2"
-        )
-    if source.count() != source.shape[0]:
-        raise FileError(f"the velocity model {path} is cut short; save it again")
-    return _whole(source)[0]
+    """Not through the reader of traces, which would centre unsigned numbers on zero."""
+    try:
+        stored = np.load(path, allow_pickle=False)
+    except (ValueError, OSError, EOFError, SyntaxError, TokenError, MemoryError):
+        raise FileError(f"the velocity model {path} is cut short or damaged; save it again") from None
+    if stored.dtype.kind not in "iuf" or stored.ndim != 2:
+        raise FileError(f"{path} holds {stored.dtype} shaped {stored.shape}; save the speeds as (x, z)")
+    with np.errstate(over="ignore"):
+        return np.asarray(stored, np.float32)
 
 
 def _raw_speeds(path: Path, shape: tuple[int, int] | None, size: int) -> Array:
@@ -95,13 +91,18 @@ def _raw_speeds(path: Path, shape: tuple[int, int] | None, size: int) -> Array:
 def _segy_model(
     path: Path, settings: MigrateSettings, warn: Warn
 ) -> tuple[Array, float | tuple[float, ...] | None, float | None]:
-    source = SegyFile(path, _NO_TIME)
-    speeds, headers = _whole(source)
+    # A model has no sample interval, so the reader is given one lest it ask.
+    source = SegyFile(path, InputSettings(dt_s=1.0))
+    if source.warnings or source.count() < 2:
+        raise FileError(f"the velocity model {path} is cut short or damaged; copy it again")
+    block = source.read(0, source.count())
+    speeds, headers = block.samples, block.headers
     x_m = np.nan_to_num(headers["x_m"])
     dx_m = float(x_m[-1] - x_m[0]) / (len(x_m) - 1)
     stray_m = np.abs(x_m - np.linspace(x_m[0], x_m[-1], len(x_m))).max()
     along_x = np.ptp(np.nan_to_num(headers["y_m"])) <= 0.1 * np.ptp(x_m)
-    if dx_m == 0 or stray_m > abs(dx_m) / 2 or not along_x:
+    in_metres = "coordinates" not in source.info.notes
+    if dx_m == 0 or stray_m > abs(dx_m) / 2 or not (along_x and in_metres):
         return speeds, settings.model_cell_m, settings.model_x0_m
     x0_m = float(x_m.min()) if settings.model_x0_m is None else settings.model_x0_m
     speeds = speeds[::-1] if dx_m < 0 else speeds

@@ -12,6 +12,7 @@ _LARGEST_SAMPLE = 1e25
 _NEIGHBOURS = 9
 _BURST_RMS = 8
 _STRAY_DISTANCES = 50
+_PULSE_CREST = 5
 
 
 def well_placed(receivers_m: Array) -> Array:
@@ -47,6 +48,11 @@ class Gather:
             return live
         rms = live.samples.std(1, dtype=float)
         return live.only(rms <= _BURST_RMS * median_filter(rms, _NEIGHBOURS, mode="mirror"))
+
+    def holds_pulses(self) -> bool:
+        """False where traces are about as loud throughout as at their peak, as noise or a raw sweep is."""
+        values = self.samples - self.samples.mean(1, keepdims=True, dtype=float)
+        return bool(np.median(np.abs(values).max(1) / values.std(1)) > _PULSE_CREST)
 
     def correlated(self, sweep: Array) -> "Gather":
         """The sweep made a zero-phase pulse of unit height, just as the locator sees it."""

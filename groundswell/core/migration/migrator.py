@@ -92,12 +92,14 @@ class Migrator:
 def _shares_of_the_line(x_m: Array, cell_m: float) -> tuple[Array, float]:
     """The length of line that each receiver stands for, and their usual spacing.
 
-    Neighbours make up for a dead channel, but not for a long gap.
+    Neighbours make up for a dead channel, but not for a long gap. The spacing is the median by length, which
+    ignores the slivers between cables that lie side by side, and it leaves out the gap of a split spread.
     """
     places_m, place_of, sharers = np.unique(x_m, return_inverse=True, return_counts=True)
     if len(places_m) == 1:
         return np.full(len(x_m), cell_m / len(x_m)), cell_m
     gaps_m = np.diff(places_m)
-    spacing_m = float(np.median(gaps_m))
+    ordered_m = np.sort(gaps_m)[: max(1, len(gaps_m) - 1)]
+    spacing_m = float(ordered_m[np.searchsorted(np.cumsum(ordered_m), ordered_m.sum() / 2)])
     gaps_m = np.pad(np.minimum(gaps_m, _WIDEST_SHARE_SPACINGS * spacing_m), 1, "edge")
     return ((gaps_m[:-1] + gaps_m[1:]) / 2 / sharers)[place_of], spacing_m

@@ -38,6 +38,8 @@ def survey(
     for shot in read_shots(source, settings.locate):
         if plan is None and len(gather := gather_of(shot, inputs, 0.0)):
             plan = make_plan(settings.migrate, medium, gather)
+            if inputs.sweep(shot) is None and not gather.holds_pulses():
+                warn(f"{name}: shot {shot.number} shows no pulses; a vibrator's records need its sweep")
         placed_m = shot.receivers_m[well_placed(shot.receivers_m)]
         numbers.append(shot.number)
         stated_m.append(shot.source_m)
@@ -50,7 +52,10 @@ def survey(
     headers_m = _in_line(np.array(stated_m), spreads_m)
     if fixes is None or stored is None:
         if (unsounded := np.isfinite(headers_m[:, 0]) & np.isnan(headers_m[:, 2])).any():
-            warn(f"{name}: {unsounded.sum()} shots state no source depth, and are taken to be at the surface")
+            warn(
+                f"{name}: the source's depth is not stated for {unsounded.sum()} of {len(numbers)} shots, "
+                "so it is put at the surface; if it was deep, run locate and give --fixes"
+            )
         headers_m[unsounded, 2] = 0
         headers_m[_out_of_earshot(plan, headers_m, spreads_m)] = np.nan
         sources_m, delays_s = headers_m, np.full(len(numbers), settings.locate.trigger_delay_s or 0.0)
@@ -70,9 +75,7 @@ def survey(
                 "receivers than sound travels in a record; run locate on this line, with the same geometry"
             )
         if assumed := sum(fix.depth_assumed for fix in matched):
-            warn(
-                f"{fixes.name}: the depth of {assumed} fixes is assumed, as the geometry could not resolve it"
-            )
+            warn(f"{fixes.name}: the geometry left the depth unresolved in {assumed} of {len(numbers)} fixes")
     for number, source_m in zip(numbers, sources_m, strict=True):
         if np.isfinite(source_m).all():
             plan.check_source(number, source_m)

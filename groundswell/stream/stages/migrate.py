@@ -27,7 +27,8 @@ from groundswell.stream.stages.worker import Worker
 
 NAME = "migration"
 NO_TIME = "no time to migrate it"
-_MOST_WAITING_SHOTS = 16
+_MOST_WAITING_TASKS = 32
+_MOST_UNLOCATED_SHOTS = 32
 _MOST_SHOWN_COLUMNS = 4096
 
 
@@ -36,7 +37,7 @@ async def attach(processor: Processor) -> AsyncIterator[None]:
     doubts: list[str] = []
     medium = await asyncio.to_thread(chosen_medium, processor.settings.migrate, doubts.append)
     await asyncio.to_thread(_compile)
-    worker = Worker(processor, NAME, _MOST_WAITING_SHOTS)
+    worker = Worker(processor, NAME, _MOST_WAITING_TASKS)
     processor.observers.append(_Stage(worker, medium, doubts))
     async with worker.running():
         yield
@@ -138,7 +139,7 @@ class _Stage(Observer):
             growing.bad_fixes += not located.fix.ok
             if shot is not None and located.fix.ok:
                 self._submit(growing, partial(growing.add, shot, located.fix))
-        for number in list(growing.shots)[:-_MOST_WAITING_SHOTS]:
+        for number in list(growing.shots)[:-_MOST_UNLOCATED_SHOTS]:
             del growing.shots[number]
 
     def _submit(self, growing: _Growing, grow: Callable[[], DepthImage | None]) -> None:

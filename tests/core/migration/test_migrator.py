@@ -51,6 +51,12 @@ def test_a_cable_beside_the_source_gives_the_true_depth():
     )
 
 
+def test_cables_side_by_side_share_the_weight():
+    cables_m = np.vstack([RECEIVERS_M + np.array([0.01 * n, 20 * n, 0]) for n in (-1, 0, 1)])
+    column = column_at(migrated([(mirror_shot(SOURCE_M, cables_m, 700), SOURCE_M)], **GRID), 0)
+    assert column[140] == pytest.approx(0.2, rel=0.05)
+
+
 @pytest.mark.parametrize("azimuth_deg", [0, 30, 120, 150, 250])
 def test_a_line_in_map_coordinates_images_like_one_along_x(azimuth_deg):
     ahead = np.array([np.sin(np.radians(azimuth_deg)), np.cos(np.radians(azimuth_deg)), 0])
