@@ -49,6 +49,7 @@ class ProfileFeed(Feed):
             "row_step": self._step,
             "layers": settings.track.layers,
             "min_thickness_m": settings.alarms.min_thickness_m,
+            "alarm_layer": settings.alarms.layer,
         }
 
     def add_traces(self, block: TraceBlock) -> None:

@@ -8,7 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from groundswell.core.overview import Overview
+from groundswell.core.settings import build
 from groundswell.core.traces import Array
+from groundswell.core.tracking.settings import AlarmSettings
 from groundswell.stream.display.report.document import NOTHING, Document, counted, number
 from groundswell.stream.display.report.profile_charts import SDS_IN_95_PERCENT, Measure, draw_line, draw_route
 from groundswell.stream.display.report.tallies import MOST_LISTED, Spread, Stretch, Stretches, chunks_of
@@ -46,11 +48,11 @@ class _Layer:
             self.spreads[name].add(rows[name][found])
         self.faults[_NO_PICK].add(rows[~found])
         self.faults["bridged"].add(rows[rows["bridged"] > 0])
+        self.faults[_THIN].add(rows[rows["thickness_m"] < (limit_m or -math.inf)])
         if not is_top:
             return
         for name in ("trace", "distance_m"):
             self.spreads[name].add(rows[name])
-        self.faults[_THIN].add(rows[rows["thickness_m"] < (limit_m or -math.inf)])
         for flag in _FLAGS:
             self.faults[flag].add(rows[rows[flag] > 0])
         self.faults["marked"].add(rows[rows["mark"] > 0])
@@ -64,13 +66,16 @@ class _Layer:
 
 
 def describe_profile(document: Document, table: Path, recording: Recording | None) -> None:
-    limit_m = recording.settings.get("alarms", {}).get("min_thickness_m") if recording else None
+    alarms = build(AlarmSettings, recording.settings.get("alarms", {}) if recording else {})
+    limit_m = alarms.min_thickness_m
     found: defaultdict[_Key, _Layer] = defaultdict(_Layer)
     for rows in chunks_of(table, _COLUMNS, needed=4):
         rows = rows[np.isfinite(rows["channel"] + rows["layer"])]
         for channel, layer in np.unique(np.stack([rows["channel"], rows["layer"]], 1), axis=0):
             own = rows[(rows["channel"] == channel) & (rows["layer"] == layer)]
-            found[_Key(int(channel), int(layer))].add(own, layer == 0, limit_m)
+            found[_Key(int(channel), int(layer))].add(
+                own, layer == 0, limit_m if layer == alarms.layer else None
+            )
     layers = dict(sorted(found.items()))
     if not layers:
         document.finding(f"{table.name} has no rows.")

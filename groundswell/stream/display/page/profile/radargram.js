@@ -110,7 +110,7 @@ export function drawRadargram(plot, waterfall, scene) {
   if (store.empty) return plot.say("The line is open. Waiting for its first trace.");
   const [x, y] = [plot.across(viewport.left, viewport.right), plot.down(viewport.top, viewport.bottom)];
   plot.clipped(() => {
-    waterfall.draw(plot, store, look, x, y);
+    waterfall.draw(plot, scene, x);
     drawGaps(plot, scene, x);
     if (window) drawWindow(plot, window, y);
     store.layers.forEach((picks, layer) => {

@@ -12,7 +12,7 @@ function figureOf(picks, slot, measure, limit) {
   return { value: fixed(value, measure.decimals), unit: measure.unit, note, level: thin ? "bad" : "" };
 }
 
-export function showReadout({ store, measure, limit, viewport, layer: chosen }, choose) {
+export function showReadout({ store, measure, limit, limitedLayer, viewport, layer: chosen }, choose) {
   const list = byId("layers");
   setChildren(list, store.layers.map((_, layer) => layer), (layer) => {
     const figure = makeFigure(`Layer ${layer}`, "button");
@@ -21,7 +21,7 @@ export function showReadout({ store, measure, limit, viewport, layer: chosen }, 
     return figure;
   });
   store.layers.forEach((picks, layer) => {
-    setFigure(list.children[layer], figureOf(picks, picks.find(store.head - 1), measure, layer ? null : limit));
+    setFigure(list.children[layer], figureOf(picks, picks.find(store.head - 1), measure, layer === limitedLayer ? limit : null));
     list.children[layer].ariaPressed = layer === chosen;
   });
   setText(byId("readout-title"), `${measure.name} ${viewport.showsAll ? "at the end" : "now"}`);

@@ -21,7 +21,7 @@ function ruler(name, unit, perSample, zeroSample) {
 }
 
 /** The downward rulers that this line allows so far, by name. */
-export function downRulers({ dtS, delayS, speedMS, zeroSample, rows, rowStep }) {
+export function downRulers({ dtS, delayS, speedMS, speedsDiffer, zeroSample, rows, rowStep }) {
   const rulers = {};
   if (dtS) {
     const { unit, perSecond } = timeUnit(rows * rowStep * dtS);
@@ -32,6 +32,7 @@ export function downRulers({ dtS, delayS, speedMS, zeroSample, rows, rowStep }) 
     const [unit, perMetre] = rows * rowStep * perSampleM < MILLIMETRES_BELOW_M ? ["mm", 1000] : ["m", 1];
     const zero = Number.isNaN(zeroSample) ? -delayS / dtS : zeroSample;
     rulers.Depth = { ...ruler("Depth", unit, perSampleM * perMetre, zero), perMetre };
+    if (speedsDiffer) rulers.Depth.title += ", at layer 0's speed";
   }
   rulers.Sample = ruler("Sample", "", 1, 0);
   return rulers;

@@ -70,7 +70,7 @@ export class Store {
     this.delayS = 0;
     this.speedMS = NaN;
     this.zeroSample = NaN; // where depth is zero
-    this.hasDistance = this.hasRefined = false;
+    this.hasDistance = this.hasRefined = this.speedsDiffer = false;
     this.dtS = info.dt_s ?? NaN;
   }
 
@@ -136,6 +136,7 @@ export class Store {
       for (const flag of ["dead", "clipped", "glitched", "bridged"]) if (table[flag][n]) flags |= FLAGS[flag];
       picks.flags[slot] = flags;
       if (table.layer[n] === 0 && (newest || (!refined && Number.isNaN(this.speedMS)))) this.speedMS = table.speed_m_s[n];
+      if (table.layer[n] === 1 && newest) this.speedsDiffer = Math.abs(table.speed_m_s[n] / this.speedMS - 1) > 1e-3;
       if (newest || Number.isNaN(this.zeroSample)) this.#learnZero(table.sample[n] - table.travel_time_s[n] / this.dtS);
     });
   }

@@ -117,6 +117,7 @@ export class ProfileView {
       ruler: rulers[look.down] ?? Object.values(rulers)[0],
       byDistance: look.along === "Distance" && store.hasDistance,
       window: this.sweptWindow ?? this.window,
+      limitedLayer: this.description.alarm_layer,
       limit: this.description.min_thickness_m * measure.perMetre || null,
     };
   }
