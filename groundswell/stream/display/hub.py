@@ -41,10 +41,14 @@ class Hub(Observer):
         self._recalling: set[asyncio.Task[None]] = set()
 
     def line_started(self, line: LiveLine) -> None:
-        self.feeds.pop(line.id, None)
+        stopped = self.feeds.pop(line.id, None)
         for name in [name for name, feed in self.feeds.items() if feed.closed][:-_ENDED_LINES_KEPT]:
             del self.feeds[name]
         self.feeds[line.id] = ShotFeed(line) if line.info.kind == "shots" else ProfileFeed(line)
+        for viewer in self.viewers:
+            if stopped and viewer.feed is stopped:
+                viewer.turn_to(self.feeds[line.id])
+        self.ask_for_posteriors()
         if line.received:
             self._recalling.add(task := asyncio.create_task(_recall(self.feeds[line.id], line.received)))
             task.add_done_callback(self._recalling.discard)

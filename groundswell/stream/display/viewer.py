@@ -108,11 +108,15 @@ class Viewer:
         if request.channel >= feed.line.info.n_channels:
             raise SettingsError(f"there is no channel {request.channel}")
         if (feed, request.channel) != (self.feed, self.channel):
-            self.feed, self.channel, self._latest = feed, request.channel, {}
-            self._cursor, self._passed_over = feed.end, [range(feed.first, feed.end)]
-            self._replies["line"] = pack("line", {**feed.description(), "channel": self.channel})
+            self.channel = request.channel
+            self.turn_to(feed)
         self.posterior = request.posterior
         self._hub.ask_for_posteriors()
+
+    def turn_to(self, feed: Feed) -> None:
+        self.feed, self._latest = feed, {}
+        self._cursor, self._passed_over = feed.end, [range(feed.first, feed.end)]
+        self._replies["line"] = pack("line", {**feed.description(), "channel": self.channel})
 
     async def _keep_sending(self) -> None:
         try:

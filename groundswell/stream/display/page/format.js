@@ -8,7 +8,10 @@ export const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 export function fixed(value, decimals = 0) {
   if (!Number.isFinite(value)) return NOTHING;
   const text = Math.abs(value).toFixed(decimals);
-  const grouped = Math.abs(value) < 1e4 ? text : text.replace(/^\d+/, (whole) => whole.replace(/\B(?=(\d{3})+$)/g, "\u202f"));
+  const grouped =
+    Math.abs(value) < 1e4
+      ? text
+      : text.replace(/^\d+/, (whole) => whole.replace(/\B(?=(\d{3})+$)/g, "\u202f"));
   return value < 0 && Number(text) ? `−${grouped}` : grouped;
 }
 

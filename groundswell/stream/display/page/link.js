@@ -1,7 +1,7 @@
 // The WebSocket to the processor. It reconnects for ever, and acknowledges each frame that it has dealt with.
 
 const RETRY_MS = 500;
-const GIVE_UP_MS = 6000;
+const MOST_SILENT_CHECKS = 12; // counted, not timed, so that a page that froze does not blame the link
 const KINDS = { uint8: Uint8Array, int16: Int16Array, float32: Float32Array, float64: Float64Array };
 const decoder = new TextDecoder();
 
@@ -19,7 +19,7 @@ function unpack(buffer) {
 
 export class Link {
   #socket = null;
-  #triedMs = -Infinity;
+  #silentChecks = 0;
   #hear;
   heardMs = -Infinity;
 
@@ -41,20 +41,19 @@ export class Link {
 
   /** A pulled cable closes nothing, so a long silence counts as a closed socket. */
   #mend() {
-    const silentMs = performance.now() - Math.max(this.heardMs, this.#triedMs);
     if (this.#socket?.readyState <= WebSocket.OPEN) {
-      if (silentMs < GIVE_UP_MS) return;
+      if (++this.#silentChecks < MOST_SILENT_CHECKS) return;
       this.#socket.onmessage = null;
       this.#socket.close();
     }
-    this.#triedMs = performance.now();
+    this.#silentChecks = 0;
     const address = new URL(`stream${location.search}`, location.href);
     address.protocol = address.protocol.replace("http", "ws");
     const socket = (this.#socket = new WebSocket(address));
     socket.binaryType = "arraybuffer";
     socket.onopen = () => this.#hear({ type: "opened" });
     socket.onmessage = ({ data }) => {
-      this.heardMs = performance.now();
+      [this.heardMs, this.#silentChecks] = [performance.now(), 0];
       try {
         this.#hear(unpack(data));
       } finally {

@@ -31,13 +31,20 @@ export function describe(event, place = (sample) => `sample ${fixed(sample)}`) {
 
 /** `goTo` is called with the trace of an entry that is chosen. */
 export function showLog(list, events, place, goTo) {
-  const entries = events.slice(-MOST_SHOWN).reverse().map((event) => ({
-    trace: event.trace,
-    text: describe(event, place),
-    kind: event.do === "alarm" && !event.active ? "cleared" : event.do,
-  }));
+  const entries = events
+    .slice(-MOST_SHOWN)
+    .reverse()
+    .map((event) => ({
+      trace: event.trace,
+      text: describe(event, place),
+      kind: event.do === "alarm" && !event.active ? "cleared" : event.do,
+    }));
   setChildren(list, entries, ({ trace, text, kind }) => {
     const parts = [make("span", { textContent: text }), make("small", { textContent: fixed(trace) })];
-    return make("li", {}, make("button", { className: `entry is-${kind}`, onclick: () => goTo(trace) }, ...parts));
+    return make(
+      "li",
+      {},
+      make("button", { className: `entry is-${kind}`, onclick: () => goTo(trace) }, ...parts),
+    );
   });
 }

@@ -14,7 +14,14 @@ const STATUS_EVERY_MS = 200;
 
 applyTheme();
 
-export const session = { connected: false, everConnected: false, status: null, line: null, skips: 0, view: null };
+export const session = {
+  connected: false,
+  everConnected: false,
+  status: null,
+  line: null,
+  skips: 0,
+  view: null,
+};
 const wish = { line: null, channel: 0, posterior: false };
 let shown = null;
 let knownLines = new Set();
@@ -75,7 +82,9 @@ function hear(frame) {
       toast(`Not applied: ${frame.reason}.`, "bad");
       break;
     case "applied":
-      toast(`${describe(frame.action, view?.place)}, from ${view?.counted ?? "trace"} ${fixed(frame.trace)}.`);
+      toast(
+        `${describe(frame.action, view?.place)}, from ${view?.counted ?? "trace"} ${fixed(frame.trace)}.`,
+      );
       break;
     case "events":
       showLog(byId("log"), frame.events, view.place, (trace) => view.goTo?.(trace));
@@ -114,7 +123,11 @@ function dropMark() {
 
 const KEYS = {
   m: dropMark,
-  a: () => alarmsOf(session).filter((alarm) => alarm.standing === "new").slice(0, 1).forEach(acknowledge),
+  a: () =>
+    alarmsOf(session)
+      .filter((alarm) => alarm.standing === "new")
+      .slice(0, 1)
+      .forEach(acknowledge),
   t: changeTheme,
   "?": () => byId("help").showModal(),
 };
@@ -134,7 +147,11 @@ document.onkeydown = (event) => {
   command();
 };
 // After a tap on a control, the space bar must pause the picture and not work that control again.
-document.onclick = ({ detail, target }) => detail && target.closest("button")?.blur();
+let pointing = false;
+addEventListener("pointerdown", () => (pointing = true));
+addEventListener("keydown", () => (pointing = false));
+addEventListener("click", ({ target }) => pointing && target.closest("button")?.blur());
+addEventListener("change", ({ target }) => pointing && target.matches("select") && target.blur());
 
 byId("line").onchange = ({ target }) => watch({ line: target.value, channel: 0 });
 byId("theme").onclick = changeTheme;

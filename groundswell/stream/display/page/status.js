@@ -13,18 +13,28 @@ function stateOf({ connected, everConnected, status, line }) {
     const cure = "Check that Groundswell is running and the network is up. This page reconnects by itself.";
     return ["offline", "No connection", cure];
   }
-  if (!status.endpoint) return ["waiting", "Starting", "The first run compiles its kernels, which takes up to a minute."];
-  if (!line) return ["waiting", "Waiting", `No line is open. Start a driver that sends to ${status.endpoint}.`];
-  if (line.state === "complete") return ["complete", "Line complete", `Its files are in the folder ${line.folder}.`];
-  if (line.state === "stopped") return ["stale", "Line stopped", "It stopped before its end. Start its driver to go on."];
-  if (line.stale) return ["stale", `No data for ${duration(line.idle_s)}`, "Check the instrument, its cable and its driver."];
+  if (!status.endpoint)
+    return ["waiting", "Starting", "The first run compiles its kernels, which takes up to a minute."];
+  if (!line)
+    return ["waiting", "Waiting", `No line is open. Start a driver that sends to ${status.endpoint}.`];
+  if (line.state === "complete")
+    return ["complete", "Line complete", `Its files are in the folder ${line.folder}.`];
+  if (line.state === "stopped")
+    return ["stale", "Line stopped", "It stopped before its end. Start its driver to go on."];
+  if (line.stale)
+    return [
+      "stale",
+      `No data for ${duration(line.idle_s)}`,
+      "Check the instrument, its cable and its driver.",
+    ];
   return ["live", "Live", ""];
 }
 
 function recordingFigure(health, line) {
   const free = health.disk_free_bytes;
   const note = `${bytes(free)} free`;
-  if (health.recording !== "ok") return { value: health.recording === "stalled" ? "Stalled" : "Failed", note, level: "bad" };
+  if (health.recording !== "ok")
+    return { value: health.recording === "stalled" ? "Stalled" : "Failed", note, level: "bad" };
   const value = line?.state === "open" ? "On" : line ? "Saved" : "Ready";
   return { value, note, level: free < LOW_DISK_BYTES ? "warn" : value === "On" ? "good" : "" };
 }
@@ -47,7 +57,9 @@ function gpsFigure(line) {
   if (!line?.position) return { value: line?.received ? "None" : NOTHING };
   const [kind, ...place] = line.position;
   const note = kind === "grid" ? `x ${fixed(place[0])}  y ${fixed(place[1])} m` : position(place);
-  return line.position_old ? { value: "Lost", note, level: "bad" } : { value: kind === "grid" ? "Grid" : "Fix", note, level: "good" };
+  return line.position_old
+    ? { value: "Lost", note, level: "bad" }
+    : { value: kind === "grid" ? "Grid" : "Fix", note, level: "good" };
 }
 
 function showHealth({ status: { health }, line, skips }) {
@@ -98,10 +110,16 @@ export function showStatus(session, acknowledge) {
   if (document.title !== title) document.title = title;
   if (!session.status) return;
   showHealth(session);
-  for (const id of ["mark", "tune", "ask-speed"]) byId(id).disabled = !session.connected || session.line?.state !== "open";
+  for (const id of ["mark", "tune", "ask-speed"])
+    byId(id).disabled = !session.connected || session.line?.state !== "open";
   const { lines, endpoint } = session.status;
-  const named = (line) => (lines.filter((other) => other.name === line.name).length > 1 ? line.folder : line.name);
-  setOptions(byId("line"), lines.map((line) => [line.id, named(line)]), session.line?.id ?? "");
+  const named = (line) =>
+    lines.filter((other) => other.name === line.name).length > 1 ? line.folder : line.name;
+  setOptions(
+    byId("line"),
+    lines.map((line) => [line.id, named(line)]),
+    session.line?.id ?? "",
+  );
   byId("line").hidden = !lines.length;
   byId("line").disabled = lines.length < 2;
   byId("empty-command").hidden = !endpoint || state !== "waiting";

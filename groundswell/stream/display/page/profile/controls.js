@@ -17,14 +17,18 @@ export function bindControls(view, act, watch) {
   const { plot, look } = view;
   const sampleAt = (y) => plot.down(view.viewport.top, view.viewport.bottom).invert(y);
   const inside = ({ x, y }) => x >= plot.box.left && y >= plot.box.top && y <= plot.box.bottom;
-  const changing = (change) => (...given) => {
-    change(...given);
-    view.changed();
-  };
-  const restyling = (change) => (...given) => {
-    change(...given);
-    view.invalidate();
-  };
+  const changing =
+    (change) =>
+    (...given) => {
+      change(...given);
+      view.changed();
+    };
+  const restyling =
+    (change) =>
+    (...given) => {
+      change(...given);
+      view.invalidate();
+    };
 
   /** The tracker is at the newest trace, so an echo far back in the line says nothing about where to look. */
   function follow(point) {
@@ -60,7 +64,9 @@ export function bindControls(view, act, watch) {
       const { rulers, ruler } = view.scene();
       remembered.set("down", (look.down = after(Object.keys(rulers), ruler.name)));
     }),
-    "along-ruler": changing(() => remembered.set("along", (look.along = after(["Distance", "Trace"], look.along)))),
+    "along-ruler": changing(() =>
+      remembered.set("along", (look.along = after(["Distance", "Trace"], look.along))),
+    ),
     tune: () => openTuning(view.scene(), act),
     "ask-speed": () => openTuning(view.scene(), act),
   };
@@ -118,7 +124,11 @@ export function bindControls(view, act, watch) {
 export function showControls({ look, description, byDepth }, { store, viewport, ruler, byDistance }) {
   const sections = Object.entries(SECTION_NAMES).filter(([name]) => name in store.sections);
   const channels = Array.from({ length: description.info.n_channels }, (_, n) => [n, `Channel ${n}`]);
-  setOptions(byId("palette"), Object.keys(PALETTES).map((name) => [name, name]), look.paletteName);
+  setOptions(
+    byId("palette"),
+    Object.keys(PALETTES).map((name) => [name, name]),
+    look.paletteName,
+  );
   setOptions(byId("section"), sections, look.section);
   setOptions(byId("channel"), channels, description.channel);
   byId("section").hidden = sections.length < 2;

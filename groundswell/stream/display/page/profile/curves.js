@@ -11,7 +11,11 @@ export function visiblePicks(picks, store, viewport, widthPx) {
   const stride = 2 ** Math.max(0, Math.round(Math.log2((POINT_EVERY_PX * viewport.span) / widthPx)));
   const end = Math.min(viewport.right + stride, store.head - 1);
   const found = [];
-  for (let trace = Math.floor(Math.max(viewport.left, store.first) / stride) * stride; trace < end; trace += stride) {
+  for (
+    let trace = Math.floor(Math.max(viewport.left, store.first) / stride) * stride;
+    trace < end;
+    trace += stride
+  ) {
     found.push([trace, picks.find(trace)]);
   }
   if (end === store.head - 1) found.push([end, picks.find(end)]);
@@ -46,7 +50,8 @@ export function drawCurve(plot, picks, visible, { x, y, measure, colour, edge, h
     const width = bare || (hasRefined && !(style & FLAGS.refined)) ? 1 : 2;
     const dashes = style & FLAGS.bridged ? [4, 4] : [];
     const side = (sign) => points.map(([px, py, reach]) => [px, py + sign * reach]);
-    if (!bare && points.some(([, , reach]) => reach > 1)) plot.area([...side(-1), ...side(1).reverse()], colour, 0.3);
+    if (!bare && points.some(([, , reach]) => reach > 1))
+      plot.area([...side(-1), ...side(1).reverse()], colour, 0.3);
     if (edge && !bare) plot.line(points, edge, width + 2, dashes);
     plot.line(points, colour, width, dashes);
   }

@@ -58,13 +58,17 @@ export function learnGain(columns, first, last, byDepth) {
     if (!column) continue;
     count++;
     for (let row = 0; row < rows; row++) level[row] += Math.abs(column[row]);
-    if (!byDepth) for (let row = count % 8; row < rows; row += 8) if (column[row]) sizes.push(Math.abs(column[row]));
+    if (!byDepth)
+      for (let row = count % 8; row < rows; row += 8) if (column[row]) sizes.push(Math.abs(column[row]));
   }
   if (!level.some((sum) => sum > 0)) return null;
   if (!byDepth) return level.fill(1 / (quantile(sizes, 0.985) || Math.max(...level) / count));
   const sums = new Float64Array(rows + 1);
   for (let pass = 0; pass < 2; pass++) smooth(level, Math.ceil(rows / 24), sums, level);
-  const typical = quantile(level.filter((sum) => sum > 0), 0.7);
+  const typical = quantile(
+    level.filter((sum) => sum > 0),
+    0.7,
+  );
   const factor = (sum) => count / (FULL_SCALE_LEVELS * typical * Math.max(sum / typical, 0.02) ** EQUALISING);
   return level.map(factor);
 }

@@ -8,7 +8,10 @@ import { FLAGS } from "./store.js";
 
 export const TRACE_PANEL_PX = 104;
 const FAULTS = FLAGS.dead | FLAGS.clipped | FLAGS.glitched;
-const IN_SAMPLES = { value: (picks, slot) => picks.sample[slot], sd: (picks, slot) => picks.sd_samples[slot] };
+const IN_SAMPLES = {
+  value: (picks, slot) => picks.sample[slot],
+  sd: (picks, slot) => picks.sd_samples[slot],
+};
 
 /** [first, end) of each run of visible traces that pass `test`. */
 function runsWhere({ store, viewport }, test) {
@@ -30,7 +33,8 @@ function drawGaps(plot, scene, x) {
     plot.fill(ink.warn, left, bottom - 5, width, 5);
     if (width < 8) continue;
     const stripes = [];
-    for (let px = left - height; px < left + width; px += 14) stripes.push([px, bottom], [px + height, top], [NaN, NaN]);
+    for (let px = left - height; px < left + width; px += 14)
+      stripes.push([px, bottom], [px + height, top], [NaN, NaN]);
     plot.clipped(() => plot.line(stripes, ink.edge, 1), { left, top, width, height });
     if (width > 90) plot.tag("No traces", left + width / 2 - 35, top + height / 2);
   }
@@ -46,7 +50,10 @@ function drawFaults(plot, scene, x) {
 function drawMarks(plot, scene, x) {
   const { store, viewport, events } = scene;
   const fromInstrument = runsWhere(scene, (trace) => store.marked[store.sections.raw.find(trace)]);
-  const marks = [...fromInstrument.map(([trace]) => ({ trace })), ...events.filter((event) => event.do === "mark")];
+  const marks = [
+    ...fromInstrument.map(([trace]) => ({ trace })),
+    ...events.filter((event) => event.do === "mark"),
+  ];
   for (const { trace, text } of marks) {
     if (trace < viewport.left - 1 || trace > viewport.right + 1) continue;
     const px = Math.round(x(trace));
@@ -64,7 +71,16 @@ function drawWindow(plot, [first, last], y) {
   const [upper, lower] = [y(first - 0.5), y(last + 0.5)].map((px) => clamp(px, top - 2, bottom + 2));
   plot.fill("#00000066", left, top - 2, width, upper - top + 2);
   plot.fill("#00000066", left, lower, width, bottom + 2 - lower);
-  for (const px of [upper, lower]) plot.line([[left, px], [right, px]], "#ffffff", 1, [6, 5]);
+  for (const px of [upper, lower])
+    plot.line(
+      [
+        [left, px],
+        [right, px],
+      ],
+      "#ffffff",
+      1,
+      [6, 5],
+    );
 }
 
 function drawCursor(plot, { cursor, ruler, store }, x, y) {
@@ -87,8 +103,12 @@ function drawTrace(plot, { store, viewport, look, cursor }, x, y) {
   plot.fill(ink.well, box.left, box.top, box.width, box.height);
   if (!column || !gain) return;
   const envelope = store.conditioners[name].isEnvelope;
-  const [zero, reach] = envelope ? [box.left + 4, box.width - 8] : [box.left + box.width / 2, box.width / 2 - 3];
-  const [from, to] = [viewport.top - 1, viewport.bottom + 2].map((sample) => Math.floor(sample / store.rowStep));
+  const [zero, reach] = envelope
+    ? [box.left + 4, box.width - 8]
+    : [box.left + box.width / 2, box.width / 2 - 3];
+  const [from, to] = [viewport.top - 1, viewport.bottom + 2].map((sample) =>
+    Math.floor(sample / store.rowStep),
+  );
   const points = [];
   for (let row = Math.max(from, 0); row < Math.min(to, store.rows); row++) {
     const size = Math.tanh(0.6 * column[row] * gain[row] * look.factor);
@@ -115,7 +135,15 @@ export function drawRadargram(plot, waterfall, scene) {
     if (window) drawWindow(plot, window, y);
     store.layers.forEach((picks, layer) => {
       const colour = ofLayer(PICK_COLOURS, layer);
-      const style = { x, y, measure: IN_SAMPLES, colour, edge: PICK_EDGE, hasRefined: store.hasRefined, bare: look.posterior };
+      const style = {
+        x,
+        y,
+        measure: IN_SAMPLES,
+        colour,
+        edge: PICK_EDGE,
+        hasRefined: store.hasRefined,
+        bare: look.posterior,
+      };
       drawCurve(plot, picks, visible[layer], style);
     });
     drawFaults(plot, scene, x);

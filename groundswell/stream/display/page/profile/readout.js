@@ -14,14 +14,21 @@ function figureOf(picks, slot, measure, limit) {
 
 export function showReadout({ store, measure, limit, limitedLayer, viewport, layer: chosen }, choose) {
   const list = byId("layers");
-  setChildren(list, store.layers.map((_, layer) => layer), (layer) => {
-    const figure = makeFigure(`Layer ${layer}`, "button");
-    figure.style.setProperty("--layer", `var(--layer-${layer % 6})`);
-    figure.onclick = () => choose(layer);
-    return figure;
-  });
+  setChildren(
+    list,
+    store.layers.map((_, layer) => layer),
+    (layer) => {
+      const figure = makeFigure(`Layer ${layer}`, "button");
+      figure.style.setProperty("--layer", `var(--layer-${layer % 6})`);
+      figure.onclick = () => choose(layer);
+      return figure;
+    },
+  );
   store.layers.forEach((picks, layer) => {
-    setFigure(list.children[layer], figureOf(picks, picks.find(store.head - 1), measure, layer === limitedLayer ? limit : null));
+    setFigure(
+      list.children[layer],
+      figureOf(picks, picks.find(store.head - 1), measure, layer === limitedLayer ? limit : null),
+    );
     list.children[layer].ariaPressed = layer === chosen;
   });
   setText(byId("readout-title"), `${measure.name} ${viewport.showsAll ? "at the end" : "now"}`);

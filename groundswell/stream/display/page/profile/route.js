@@ -6,6 +6,7 @@ import { extent, roundStep } from "../plot.js";
 
 const METRES_A_DEGREE = 111_195;
 const KEY_ROOM_PX = 70;
+const EDGE_ROOM_PX = 14;
 
 /** One layer's placed points, in metres east and north of the first. */
 function pointsOf(route, layer, measure) {
@@ -32,7 +33,16 @@ function drawScale(plot, metresAPixel) {
   plot.fill(ink.muted, left + 10, bottom - 10, metres / metresAPixel, 2);
   const text = metres < 1000 ? `${fixed(metres, metres < 1 ? 1 : 0)} m` : `${fixed(metres / 1000)} km`;
   plot.text(text, left + 10, bottom - 20, { align: "left", size: 12 });
-  plot.area([[right - 16, top + 8], [right - 11, top + 20], [right - 16, top + 17], [right - 21, top + 20]], ink.muted, 1);
+  plot.area(
+    [
+      [right - 16, top + 8],
+      [right - 11, top + 20],
+      [right - 16, top + 17],
+      [right - 21, top + 20],
+    ],
+    ink.muted,
+    1,
+  );
   plot.text("N", right - 16, top + 30, { size: 11 });
 }
 
@@ -41,8 +51,16 @@ export function drawRoute(plot, route, { layer, measure, viewport, events }) {
   const points = route ? pointsOf(route, layer, measure) : [];
   if (!points.length) return plot.say("No positions on this line");
   const { box } = plot;
-  const [[west, east], [south, north]] = ["east", "north"].map((axis) => extent(points.map((point) => point[axis]), 10));
-  const metresAPixel = Math.max((east - west) / (box.width - KEY_ROOM_PX), (north - south) / box.height);
+  const [[west, east], [south, north]] = ["east", "north"].map((axis) =>
+    extent(
+      points.map((point) => point[axis]),
+      10,
+    ),
+  );
+  const metresAPixel = Math.max(
+    (east - west) / Math.max(box.width - KEY_ROOM_PX, 10),
+    (north - south) / Math.max(box.height - EDGE_ROOM_PX, 10),
+  );
   const place = (point) => [
     box.left + box.width / 2 + (point.east - (west + east) / 2) / metresAPixel,
     box.top + box.height / 2 - (point.north - (south + north) / 2) / metresAPixel,
@@ -63,11 +81,19 @@ export function drawRoute(plot, route, { layer, measure, viewport, events }) {
       plot.dot(x, y, 3.5, AMOUNT.at((point.value - low) / (high - low)));
       last = [x, y];
     }
-    for (const event of events) if (event.do === "mark") plot.dot(...place(near(event.trace)), 3, ink.panel, ink.text);
+    for (const event of events)
+      if (event.do === "mark") plot.dot(...place(near(event.trace)), 3, ink.panel, ink.text);
     plot.dot(...place(points.at(-1)), 6, ink.text, ink.panel);
   });
   drawScale(plot, metresAPixel);
   if (Number.isNaN(low)) return;
   const say = (value) => fixed(value, measure.decimals);
-  plot.colourKey(AMOUNT, box.left + 44, box.bottom + 16, box.width - 112, say(low), `${say(high)} ${measure.unit}`);
+  plot.colourKey(
+    AMOUNT,
+    box.left + 44,
+    box.bottom + 16,
+    box.width - 112,
+    say(low),
+    `${say(high)} ${measure.unit}`,
+  );
 }

@@ -90,7 +90,8 @@ export class Store {
       this.delayS = raw.delay_s.at(-1) || 0;
     }
     if (raw) this.#addHeaders(raw);
-    for (const [name, table] of Object.entries(raw ? { raw, ...sections } : sections)) this.#addSection(name, table);
+    for (const [name, table] of Object.entries(raw ? { raw, ...sections } : sections))
+      this.#addSection(name, table);
     if (picks) this.#addPicks(picks, false, newest);
     if (refined) this.#addPicks(refined, true, false);
   }
@@ -112,7 +113,11 @@ export class Store {
   #addSection(name, { trace: traces, values, scale }) {
     const { rows } = this;
     if (values.length !== traces.length * rows) return;
-    const columns = (this.sections[name] ??= new Columns(this.capacity, rows, scale ? Float32Array : Uint8Array));
+    const columns = (this.sections[name] ??= new Columns(
+      this.capacity,
+      rows,
+      scale ? Float32Array : Uint8Array,
+    ));
     const conditioner = scale && (this.conditioners[name] ??= new Conditioner(rows, name !== "reflectivity"));
     traces.forEach((trace, n) => {
       if (this.#tooOld(trace)) return;
@@ -135,9 +140,12 @@ export class Store {
       let flags = refined ? FLAGS.refined : 0;
       for (const flag of ["dead", "clipped", "glitched", "bridged"]) if (table[flag][n]) flags |= FLAGS[flag];
       picks.flags[slot] = flags;
-      if (table.layer[n] === 0 && (newest || (!refined && Number.isNaN(this.speedMS)))) this.speedMS = table.speed_m_s[n];
-      if (table.layer[n] === 1 && newest) this.speedsDiffer = Math.abs(table.speed_m_s[n] / this.speedMS - 1) > 1e-3;
-      if (newest || Number.isNaN(this.zeroSample)) this.#learnZero(table.sample[n] - table.travel_time_s[n] / this.dtS);
+      if (table.layer[n] === 0 && (newest || (!refined && Number.isNaN(this.speedMS))))
+        this.speedMS = table.speed_m_s[n];
+      if (table.layer[n] === 1 && newest)
+        this.speedsDiffer = Math.abs(table.speed_m_s[n] / this.speedMS - 1) > 1e-3;
+      if (newest || Number.isNaN(this.zeroSample))
+        this.#learnZero(table.sample[n] - table.travel_time_s[n] / this.dtS);
     });
   }
 

@@ -27,7 +27,9 @@ export class Strip {
   draw({ store, viewport, measure, visible, alongTicks, limit }) {
     const { plot } = this;
     if (!plot.begin() || store.empty) return;
-    const values = store.layers.flatMap((picks, layer) => visible[layer].map(([, slot]) => measure.value(picks, slot)));
+    const values = store.layers.flatMap((picks, layer) =>
+      visible[layer].map(([, slot]) => measure.value(picks, slot)),
+    );
     const range = this.#rangeFor(values, 8 * measure.perSample);
     if (!range) return plot.say("No layer found yet. Click an echo to follow it.");
     const [from, to] = limit ? [Math.min(range[0], 0.7 * limit), Math.max(range[1], 1.2 * limit)] : range;
@@ -48,7 +50,15 @@ export class Strip {
   #drawLimit(px) {
     const { left, right, bottom, width } = this.plot.box;
     this.plot.fill(`${ink.bad}1f`, left, px, width, bottom - px);
-    this.plot.line([[left, px], [right, px]], ink.bad, 1, [6, 5]);
+    this.plot.line(
+      [
+        [left, px],
+        [right, px],
+      ],
+      ink.bad,
+      1,
+      [6, 5],
+    );
   }
 
   #drawKey(layers, limitText, limitPx) {

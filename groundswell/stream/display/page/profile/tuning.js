@@ -21,7 +21,8 @@ export function openTuning({ store, ruler, window, viewport: { nSamples } }, act
   [from.value, to.value] = [0, 1].map((end) => (window ? show(ruler.of(window[end]), 5) : ""));
   speed.value = show(store.speedMS / unitMS, 4);
   speed.oninput = () => (permittivity.value = show((LIGHT_M_S / unitMS / typed(speed.value)) ** 2, 3));
-  permittivity.oninput = () => (speed.value = show(LIGHT_M_S / unitMS / Math.sqrt(typed(permittivity.value)), 4));
+  permittivity.oninput = () =>
+    (speed.value = show(LIGHT_M_S / unitMS / Math.sqrt(typed(permittivity.value)), 4));
   speed.oninput();
   permittivity.parentElement.hidden = !radar;
   setText(byId("window-unit"), ruler.title.toLowerCase());
@@ -43,7 +44,10 @@ export function openTuning({ store, ruler, window, viewport: { nSamples } }, act
     setText(byId("tuning-fault"), fault);
     if (fault) return event.preventDefault();
     if (`${from.value} ${to.value}` !== before.window) {
-      act({ do: "window", window: ends.every((value) => value === null) ? null : windowOf(samples, nSamples) });
+      act({
+        do: "window",
+        window: ends.every((value) => value === null) ? null : windowOf(samples, nSamples),
+      });
     }
     if (speedChanged) act({ do: "speed", speed_m_s: newSpeed * unitMS });
   };

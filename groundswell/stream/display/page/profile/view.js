@@ -87,7 +87,8 @@ export class ProfileView {
   }
 
   goTo(trace) {
-    if (trace < this.store.first) toast("The page no longer holds that part of the line. It is in the recording.");
+    if (trace < this.store.first)
+      toast("The page no longer holds that part of the line. It is in the recording.");
     this.viewport.goTo(trace);
     this.changed();
   }
@@ -148,7 +149,10 @@ export class ProfileView {
 
   #learn(nowMs) {
     const { store, viewport, look } = this;
-    const [first, last] = [Math.max(store.first, Math.floor(viewport.left)), Math.min(store.head, Math.ceil(viewport.right))];
+    const [first, last] = [
+      Math.max(store.first, Math.floor(viewport.left)),
+      Math.min(store.head, Math.ceil(viewport.right)),
+    ];
     const due = nowMs - this.#learntMs > LEARN_EVERY_MS || last - first > 2 * this.#learntTraces;
     if (due) [this.#learntMs, this.#learntTraces] = [nowMs, last - first];
     for (const name of new Set(["raw", look.section])) {

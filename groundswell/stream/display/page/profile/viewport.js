@@ -44,7 +44,9 @@ export class Viewport {
       const behind = store.head - 0.5 - this.right;
       const jump = !(behind > 0.3 * (this.span / widthPx) && behind < this.span);
       const edge = jump ? store.head - 0.5 : this.right + behind * (1 - Math.exp(-elapsedMs / EASING_MS));
-      const [least, most] = this.showsAll ? [LEAST_TRACES, Infinity] : [OPENING_TRACES, Math.max(widthPx, OPENING_TRACES)];
+      const [least, most] = this.showsAll
+        ? [LEAST_TRACES, Infinity]
+        : [OPENING_TRACES, Math.max(widthPx, OPENING_TRACES)];
       this.span = this.#chosenSpan ?? clamp(edge + 0.5 - store.first, least, most);
       this.right = Math.max(edge, store.first + this.span - 0.5);
     } else {

@@ -19,7 +19,8 @@ function resample(rows, topRow, rowsAPixel, out) {
     const place = Math.min(Math.max(topRow + (pixel + 0.5) * rowsAPixel, 0), last);
     if (rowsAPixel < 1.5) {
       const above = place | 0;
-      out[pixel] = above < last ? rows[above] + (place - above) * (rows[above + 1] - rows[above]) : rows[last];
+      out[pixel] =
+        above < last ? rows[above] + (place - above) * (rows[above + 1] - rows[above]) : rows[last];
       continue;
     }
     let peak = 0;
@@ -67,7 +68,13 @@ export class Waterfall {
     const height = Math.round(box.height * devicePixelRatio);
     const tracesAColumn = 2 ** Math.max(0, Math.ceil(Math.log2(viewport.span / (1.5 * box.width))));
     const topRow = (viewport.top + 0.5) / store.rowStep - 0.5;
-    this.#reshape({ rows: store.rows, height, tracesAColumn, topRow, rowsAPixel: viewport.height / store.rowStep / height });
+    this.#reshape({
+      rows: store.rows,
+      height,
+      tracesAColumn,
+      topRow,
+      rowsAPixel: viewport.height / store.rowStep / height,
+    });
     const first = Math.floor(Math.max(viewport.left + 0.5, store.first) / tracesAColumn);
     const end = Math.ceil(Math.min(viewport.right + 0.5, store.head) / tracesAColumn);
     const [firstTile, endTile] = [Math.floor(first / TILE_COLUMNS), Math.ceil(end / TILE_COLUMNS)];
@@ -82,14 +89,26 @@ export class Waterfall {
       const [from, to] = [Math.max(first - origin, 0), Math.min(end - origin, TILE_COLUMNS)];
       const { canvas } = this.#paintedTile(store, look, index, from, to);
       const [left, right] = [from, to].map((column) => snap(x((origin + column) * tracesAColumn - 0.5)));
-      context.drawImage(canvas, from, 0, to - from, height, left, snap(box.top), right - left, height / devicePixelRatio);
+      context.drawImage(
+        canvas,
+        from,
+        0,
+        to - from,
+        height,
+        left,
+        snap(box.top),
+        right - left,
+        height / devicePixelRatio,
+      );
     }
   }
 
   #reshape(shape) {
     if (Object.keys(shape).every((name) => shape[name] === this.#shape[name])) return;
     if (shape.height !== this.#shape.height) [this.#tiles, this.#spare] = [new Map(), []];
-    [this.#rows, this.#levels, this.#chances] = [shape.rows, shape.height, shape.height].map((size) => new Float32Array(size));
+    [this.#rows, this.#levels, this.#chances] = [shape.rows, shape.height, shape.height].map(
+      (size) => new Float32Array(size),
+    );
     this.#shape = shape;
     this.invalidate();
   }
@@ -103,7 +122,13 @@ export class Waterfall {
     let changed = false;
     for (let column = from; column < to; column++) {
       if (tile.painted[column]) continue;
-      this.#paint(store, look, (index * TILE_COLUMNS + column) * this.#shape.tracesAColumn, tile.pixels, column);
+      this.#paint(
+        store,
+        look,
+        (index * TILE_COLUMNS + column) * this.#shape.tracesAColumn,
+        tile.pixels,
+        column,
+      );
       tile.painted[column] = changed = true;
     }
     if (changed) tile.context.putImageData(tile.image, 0, 0);
@@ -119,7 +144,8 @@ export class Waterfall {
       const column = columns.column(firstTrace + n);
       if (!column) continue;
       found++;
-      for (let row = 0; row < rows.length; row++) if (Math.abs(column[row]) > Math.abs(rows[row])) rows[row] = column[row];
+      for (let row = 0; row < rows.length; row++)
+        if (Math.abs(column[row]) > Math.abs(rows[row])) rows[row] = column[row];
     }
     if (gain) for (let row = 0; row < rows.length; row++) rows[row] *= gain[row];
     if (found) resample(rows, topRow, rowsAPixel, out);

@@ -7,12 +7,19 @@ import { chosenPalette, drawPicture, peakOf, shareOf } from "./picture.js";
 
 const MISFIT = 16;
 // By the bits of the locator's flags. Each fault has a letter, so colour is not needed to tell them apart.
-const FAULT_LETTERS = [[8, "M"], [1, "D"], [4, "R"], [2, "N"]];
+const FAULT_LETTERS = [
+  [8, "M"],
+  [1, "D"],
+  [4, "R"],
+  [2, "N"],
+];
 const LEAST_SAMPLES_IN_VIEW = 120;
 
 /** [first, end) of the samples in view: round the direct wave, unless the `whole` record is wanted. */
 export function samplesInView(frame, length, whole) {
-  const [early, late] = [0, 1].map((share) => (quantile(frame.tables.channels.arrival_s, share) - frame.t0_s) / frame.dt_s);
+  const [early, late] = [0, 1].map(
+    (share) => (quantile(frame.tables.channels.arrival_s, share) - frame.t0_s) / frame.dt_s,
+  );
   if (whole || !(early < length && late > 0)) return [0, length];
   const room = Math.max(0.15 * (late - early), (LEAST_SAMPLES_IN_VIEW - (late - early)) / 2);
   return [Math.floor(early - room), Math.ceil(late + 2 * room)].map((sample) => clamp(sample, 0, length));
@@ -26,13 +33,18 @@ export function drawGather(plot, { gather: frame, whole, factor }) {
   const [first, end] = samplesInView(frame, length, whole);
   const step = Math.ceil((end - first) / (1.5 * plot.box.height));
   const rows = Math.floor((end - first) / step);
-  const share = (column, row) => shareOf(peakOf(gather.values, column * length + first + row * step, step), factor);
+  const share = (column, row) =>
+    shareOf(peakOf(gather.values, column * length + first + row * step, step), factor);
   drawPicture(plot, columns, rows, chosenPalette(), share, { smooth: columns > 60 });
   const x = plot.across(-0.5, channels.flags.length - 0.5);
-  const y = plot.down(...[first, first + rows * step].map((sample) => 1e3 * (frame.t0_s + (sample - 0.5) * frame.dt_s)));
+  const y = plot.down(
+    ...[first, first + rows * step].map((sample) => 1e3 * (frame.t0_s + (sample - 0.5) * frame.dt_s)),
+  );
   const fitted = Array.from(channels.arrival_s, (timeS, channel) => [x(channel), y(1e3 * timeS)]);
   // Several cables make several hyperbolas, which no line should join.
-  const broken = fitted.flatMap((point, n) => (Math.abs(point[1] - fitted[n - 1]?.[1]) > 60 ? [[NaN, NaN], point] : [point]));
+  const broken = fitted.flatMap((point, n) =>
+    Math.abs(point[1] - fitted[n - 1]?.[1]) > 60 ? [[NaN, NaN], point] : [point],
+  );
   plot.clipped(() => {
     plot.line(broken, PICK_EDGE, 3.5, [7, 6]);
     plot.line(broken, PICK_COLOURS[0], 2, [7, 6]);

@@ -25,15 +25,20 @@ function byNumber(plot, shots) {
 function drawSeries(plot, { shots, events }, name, leastSpan, direction) {
   const { recent, x, ticks } = byNumber(plot, shots);
   const tracked = recent.filter((shot) => shot.filtered_ok);
-  const edge = (sign) => (shot) => shot[`filtered_${name}`] + sign * SDS_IN_95_PERCENT * shot[`filtered_sd_${name}`];
-  const values = [...recent.map((shot) => shot[name] ?? NaN), ...tracked.slice(-1).flatMap((shot) => [edge(1)(shot), edge(-1)(shot)])];
+  const edge = (sign) => (shot) =>
+    shot[`filtered_${name}`] + sign * SDS_IN_95_PERCENT * shot[`filtered_sd_${name}`];
+  const values = [
+    ...recent.map((shot) => shot[name] ?? NaN),
+    ...tracked.slice(-1).flatMap((shot) => [edge(1)(shot), edge(-1)(shot)]),
+  ];
   plot.bottomAxis(ticks);
   if (!values.some(Number.isFinite)) return plot.say("No fix yet");
   const y = plot[direction](...extent(values, leastSpan));
   const curve = (value) => tracked.map((shot) => [x(shot.shot), y(value(shot))]);
   plot.leftAxis(y.ticks(28));
   plot.clipped(() => {
-    for (const event of events) if (event.do === "mark") plot.fill(ink.muted, x(event.trace), plot.box.top, 1, plot.box.height);
+    for (const event of events)
+      if (event.do === "mark") plot.fill(ink.muted, x(event.trace), plot.box.top, 1, plot.box.height);
     plot.area([...curve(edge(1)), ...curve(edge(-1)).reverse()], ink.layers[0], 0.2);
     plot.line(curve(edge(0)), ink.layers[0]);
     for (const shot of recent) {
@@ -49,16 +54,22 @@ export const drawSpeed = (plot, scene) => drawSeries(plot, scene, "speed_m_s", 1
 
 export function drawRms(plot, { shots, info }) {
   const { places, recent, ticks } = byNumber(plot, shots);
-  const usual = quantile(recent.map((shot) => quantile(shot.tables.channels.rms, 0.5)), 0.5) || 1;
+  const usual =
+    quantile(
+      recent.map((shot) => quantile(shot.tables.channels.rms, 0.5)),
+      0.5,
+    ) || 1;
   const levels = places.map((shot) => shot?.tables.channels.rms.map((rms) => 20 * Math.log10(rms / usual)));
   const { length } = recent[0].tables.channels.rms;
   const step = Math.ceil(length / (plot.box.height * devicePixelRatio));
-  const share = (column, row) => (levels[column] ? 0.5 + peakOf(levels[column], row * step, step) / (2 * RMS_REACH_DB) : NaN);
+  const share = (column, row) =>
+    levels[column] ? 0.5 + peakOf(levels[column], row * step, step) / (2 * RMS_REACH_DB) : NaN;
   drawPicture(plot, places.length, Math.ceil(length / step), AMOUNT, share, { smooth: false });
   plot.leftAxis(plot.down(-0.5, info.n_channels - 0.5).ticks(28, 1), { grid: false });
   plot.bottomAxis(ticks, { grid: false });
   const { right, top, height } = plot.box;
-  for (let px = 0; px < height; px += 2) plot.fill(AMOUNT.at(1 - px / height), right + 6, top + px, 7, Math.min(2.5, height - px));
+  for (let px = 0; px < height; px += 2)
+    plot.fill(AMOUNT.at(1 - px / height), right + 6, top + px, 7, Math.min(2.5, height - px));
   for (const sign of [1, 0, -1]) {
     const text = `${sign > 0 ? "+" : ""}${fixed(sign * RMS_REACH_DB)}`;
     plot.text(text, right + 17, top + height / 2 - sign * (height / 2 - 6), { align: "left", size: 11 });
@@ -77,7 +88,9 @@ export function drawNearTraces(plot, { shots, gather, whole, factor }) {
     return near ? shareOf(peakOf(near.values, first + row * step, step), factor) : NaN;
   };
   drawPicture(plot, places.length, rows, chosenPalette(), share, { smooth: false });
-  const y = plot.down(...[first, first + rows * step].map((sample) => 1e3 * (newest.t0_s + sample * newest.dt_s)));
+  const y = plot.down(
+    ...[first, first + rows * step].map((sample) => 1e3 * (newest.t0_s + sample * newest.dt_s)),
+  );
   plot.leftAxis(y.ticks(28), { grid: false });
   plot.bottomAxis(ticks, { grid: false });
 }
@@ -87,7 +100,8 @@ export function drawImage(plot, { image: frame, factor }) {
   const { values, scale } = frame.tables.image;
   const rows = values.length / scale.length;
   const sizes = [];
-  for (let at = 0; at < values.length; at += 13) if (values[at]) sizes.push(Math.abs(values[at]) * scale[Math.floor(at / rows)]);
+  for (let at = 0; at < values.length; at += 13)
+    if (values[at]) sizes.push(Math.abs(values[at]) * scale[Math.floor(at / rows)]);
   const gain = factor / (quantile(sizes, 0.99) || 1);
   const share = (column, row) => 0.5 + 0.5 * gain * scale[column] * values[column * rows + row];
   drawPicture(plot, scale.length, rows, chosenPalette(), share);

@@ -18,7 +18,8 @@ export function drawPicture(plot, columns, rows, palette, share, { smooth = true
   for (let column = 0; column < columns; column++) {
     for (let row = 0; row < rows; row++) {
       const value = share(column, row);
-      if (!Number.isNaN(value)) pixels[row * columns + column] = palette.pixels[Math.round(255 * clamp(value, 0, 1))];
+      if (!Number.isNaN(value))
+        pixels[row * columns + column] = palette.pixels[Math.round(255 * clamp(value, 0, 1))];
     }
   }
   Object.assign(canvas, { width: columns, height: rows });

@@ -21,16 +21,30 @@ function ellipse([x, y], covariance, [a, b]) {
 
 function drawView(plot, shots, names, unresolved) {
   const placed = shots.filter((shot) => Number.isFinite(shot.origin_m?.[0])).slice(-TRAIL_SHOTS);
-  const relative = (shot, value) => names.map((name) => (value(name) ?? NaN) - (name === "z" ? 0 : shot.origin_m[AXES[name]]));
+  const relative = (shot, value) =>
+    names.map((name) => (value(name) ?? NaN) - (name === "z" ? 0 : shot.origin_m[AXES[name]]));
   const singles = placed.map((shot) => relative(shot, (name) => shot[`${name}_m`]));
   const trail = placed.map((shot) => relative(shot, (name) => shot[`filtered_${name}_m`]));
   const newest = placed.at(-1);
   if (!newest) return plot.say("No fix yet");
-  const [centre, covariance] = newest.filtered_ok ? [trail.at(-1), newest.filtered_covariance] : [singles.at(-1), newest.covariance];
-  const outline = covariance ? ellipse(centre, covariance, names.map((name) => AXES[name])) : [];
+  const [centre, covariance] = newest.filtered_ok
+    ? [trail.at(-1), newest.filtered_covariance]
+    : [singles.at(-1), newest.covariance];
+  const outline = covariance
+    ? ellipse(
+        centre,
+        covariance,
+        names.map((name) => AXES[name]),
+      )
+    : [];
   const nominal = relative(newest, (name) => newest.nominal_m[AXES[name]]);
   const all = [...singles, ...trail, ...outline, nominal];
-  const [across, along] = [0, 1].map((axis) => extent(all.map((point) => point[axis]), LEAST_SPAN_M));
+  const [across, along] = [0, 1].map((axis) =>
+    extent(
+      all.map((point) => point[axis]),
+      LEAST_SPAN_M,
+    ),
+  );
   const [x, y] = [plot.across(...across), names[1] === "z" ? plot.down(...along) : plot.up(...along)];
   const place = (point) => [x(point[0]), y(point[1])];
   const [centreX, centreY] = place(centre);
@@ -55,7 +69,11 @@ function drawView(plot, shots, names, unresolved) {
     plot.area(drawn, ink.layers[0], 0.18);
     plot.line(drawn, ink.layers[0], 1.5, newest.coasting ? [4, 4] : []);
     plot.dot(centreX, centreY, 3, ink.layers[0]);
-    if (enlarged > 1) plot.text(`ellipse × ${enlarged}`, plot.box.right - 4, plot.box.bottom - 9, { align: "right", size: 11 });
+    if (enlarged > 1)
+      plot.text(`ellipse × ${enlarged}`, plot.box.right - 4, plot.box.bottom - 9, {
+        align: "right",
+        size: 11,
+      });
     if (newest.unresolved.includes(unresolved)) {
       plot.tag(`${unresolved} unresolved`, plot.box.left + 4, plot.box.top + 14, { colour: ink.warn });
     }
@@ -64,4 +82,5 @@ function drawView(plot, shots, names, unresolved) {
 
 export const drawPlan = (plot, { shots }) => drawView(plot, shots, ["x", "y"], "cross-line");
 
-export const drawSection = (plot, { shots }) => drawView(plot, shots, [shots.at(-1).runs_along, "z"], "depth");
+export const drawSection = (plot, { shots }) =>
+  drawView(plot, shots, [shots.at(-1).runs_along, "z"], "depth");

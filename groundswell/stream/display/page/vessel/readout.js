@@ -31,9 +31,15 @@ const FIGURES = {
   "Near offset": (shot) => length(shot.near_offset_m, `range ${fixed(shot.closest_range_m, 1)} m`),
   "From nominal": (shot) => length(shot.from_nominal_m, ""),
   "Bad channels": (shot, info) => {
-    const counts = ["dead", "noisy", "reversed", "missing"].map((fault) => [shot[`${fault}_channels`], fault]);
+    const counts = ["dead", "noisy", "reversed", "missing"].map((fault) => [
+      shot[`${fault}_channels`],
+      fault,
+    ]);
     const total = counts.reduce((sum, [count]) => sum + count, 0);
-    const note = counts.filter(([count]) => count).map((pair) => pair.join(" ")).join(", ");
+    const note = counts
+      .filter(([count]) => count)
+      .map((pair) => pair.join(" "))
+      .join(", ");
     return { value: fixed(total), unit: `of ${info.n_channels}`, note, level: total ? "warn" : "" };
   },
 };

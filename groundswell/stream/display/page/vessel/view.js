@@ -52,7 +52,8 @@ export class VesselView {
       "]": amplify(Math.SQRT2),
       "[": amplify(Math.SQRT1_2),
     };
-    for (const [id, key] of Object.entries({ whole: "f", louder: "]", softer: "[" })) byId(id).onclick = this.keys[key];
+    for (const [id, key] of Object.entries({ whole: "f", louder: "]", softer: "[" }))
+      byId(id).onclick = this.keys[key];
   }
 
   /** A restarted processor numbers its frames afresh, so shots are ordered by connection first. */
@@ -66,7 +67,9 @@ export class VesselView {
     if (frame.type === "shot") {
       const others = this.shots.filter(({ shot }) => shot !== frame.shot);
       const shots = [...others, { ...frame, connection: this.#connection }];
-      this.shots = shots.sort((a, b) => a.connection - b.connection || a.number - b.number).slice(-SHOTS_KEPT);
+      this.shots = shots
+        .sort((a, b) => a.connection - b.connection || a.number - b.number)
+        .slice(-SHOTS_KEPT);
     }
     if (frame.type === "events") this.events = frame.events;
     if (frame.type === "gather" || frame.type === "image") this[frame.type] = frame;
