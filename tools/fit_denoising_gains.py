@@ -19,7 +19,7 @@ from groundswell.core.denoising.passes import PASSES, noise_in
 SHAPE = (256, 256)
 N_SECTIONS = 400
 HIDDEN_UNITS = (20, 12)
-STEPS = (6000, 2000)
+STEPS = (5000, 1500)
 LEARNING_RATE = 0.02
 SNR_DB = (-6, 22)
 # Errors far under this share of the noise's power are not worth chasing at the cost of others.
@@ -82,7 +82,7 @@ def simulated_section(rng):
     if rng.random() < 0.3:
         earth += log_uniform(rng, 0.2, 5) * diffractions(rng)
     if rng.random() < 0.85:
-        earth += log_uniform(rng, 0.04, 0.8) * random_field(rng, SHAPE, (log_uniform(rng, 0.1, 3), 0), 2)
+        earth += log_uniform(rng, 0.03, 0.5) * random_field(rng, SHAPE, (log_uniform(rng, 0.1, 3), 0), 2)
     lengths = (log_uniform(rng, 30, 500), log_uniform(rng, 10, 100))
     earth *= np.exp(rng.uniform(0, 0.6) * random_field(rng, SHAPE, lengths, 2.5))
     if rng.random() < 0.25:

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import fft
 
+from groundswell.core.denoising.evening import SCATTER, evened, evened_spectrum
 from groundswell.core.denoising.windows import Windows
 from groundswell.core.jit import kernel
 from groundswell.core.traces import Array
@@ -22,12 +23,6 @@ _FEWEST_BINS, _AMPLE_BINS = 48, 256
 _LEAST_LIVE_SHARE = 0.5
 _LEAST_POWER = 1e-6
 _MOST_OVER_FLOOR = 1.5
-_SCATTER = 1.3
-# Rough geology, and chance, also lift the floor of one band or depth over another. So levels within this
-# ratio are taken to be one level, and are taken wholly at their word only if they differ this much more.
-_EVEN_RATIO, _CONVINCING_RATIO = 1.7, 4.0
-# By chance, the logarithms of levels from n bins each can spread over this much divided by the root of n.
-_CHANCE_SPREAD = 10.0
 
 
 @dataclass(frozen=True)
@@ -48,7 +43,7 @@ class Noise:
 
     @property
     def is_white(self) -> bool:
-        return bool((self.power.max(1) < _SCATTER * self.power.min(1)).all())
+        return bool((self.power.max(1) < SCATTER * self.power.min(1)).all())
 
     def seen_through(self, windows: Windows, n_samples: int) -> Array:
         """The power to expect in each column and frequency of these windows."""
@@ -123,11 +118,11 @@ def _levels(power: Array) -> Array:
     whitening = 1 / spectrum[None, :, None, None]
     measured = [_quiet_level(power[n] * whitening, around[n] * whitening)[0] for n in known]
     gain = np.interp(np.arange(len(power)), known, np.maximum(measured, _LEAST_POWER))
-    gain = _evened(gain, min(_quiet_count(power[n]) for n in known))
+    gain = evened(gain, min(_quiet_count(power[n]) for n in known))
     bins_a_band = _quiet_count(power[:, 0])
     if np.ptp(gain) == 0:
-        return _evened(spectrum, bins_a_band)[None]
-    levels = np.outer(gain, _evened(spectrum_under(gain), bins_a_band))
+        return evened_spectrum(spectrum, bins_a_band)[None]
+    levels = np.outer(gain, evened_spectrum(spectrum_under(gain), bins_a_band))
     for n in known:  # a clipped echo lifts the gain through its harmonics, but not the noise in its own band
         levels[n] = np.minimum(levels[n], _MOST_OVER_FLOOR * _quiet_level(power[n], around[n]))
     return levels
@@ -186,12 +181,3 @@ def _quiet_level(power: Array, around: Array) -> Array:
     count = _quiet_count(power[0])
     quiet = np.take_along_axis(power, np.argpartition(around, count - 1)[:, :count], 1)
     return np.asarray(np.partition(quiet, count // 2)[:, count // 2] / np.log(2))
-
-
-def _evened(levels: Array, n_bins: int) -> Array:
-    """The levels as measured if they differ widely, their common floor if they differ little, or between."""
-    floor = np.median(levels[levels <= _SCATTER * np.quantile(levels, 0.15)])
-    spread = max(levels.max() / floor, floor / levels.min())
-    excess = np.log(spread) - max(np.log(_EVEN_RATIO), _CHANCE_SPREAD / np.sqrt(n_bins))
-    belief = np.clip(excess / np.log(_CONVINCING_RATIO), 0, 1)
-    return np.asarray(floor * (levels / floor) ** belief)

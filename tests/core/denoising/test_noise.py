@@ -26,6 +26,12 @@ def test_the_spectrum_of_coloured_noise_is_measured_in_the_reflectors_own_band()
     assert noise.power[0, 20:].max() < 0.01
 
 
+@pytest.mark.parametrize(("hump_sd", "counted_sd"), [(0.3, 0.5), (1.5, np.hypot(0.5, 1.5))])
+def test_a_hump_on_a_white_floor_counts_as_noise_only_if_it_is_large(hump_sd, counted_sd):
+    noise = estimate(TRUTH + white(TRUTH.shape, seed=2) + band_limited(TRUTH.shape, hump_sd))
+    assert noise.sd == pytest.approx(counted_sd, rel=0.1)
+
+
 def test_a_gain_down_the_trace_is_followed():
     sd = 0.02 * np.exp(np.arange(512) / 128)
     noise = estimate(TRUTH + white(TRUTH.shape, 1) * sd)
