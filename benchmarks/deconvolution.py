@@ -10,8 +10,9 @@ from scipy.signal import find_peaks, hilbert
 
 import groundswell as gs
 from benchmarks.harness import DATA, side_by_side
+from groundswell.core.deconvolution.conditioning import condition, find_period
 from groundswell.core.deconvolution.line import Deconvolver, groups
-from groundswell.core.deconvolution.result import RHAT_LIMIT, joined
+from groundswell.core.deconvolution.result import RHAT_LIMIT
 from groundswell.core.deconvolution.settings import DeconvolveSettings
 from groundswell.core.tracking.pulse import ricker
 from groundswell.simulators.road import ASPHALT_M_S, DT_S, road
@@ -163,25 +164,34 @@ def thin_layers(page):
     page.table(["Wavelengths", "mm", "Groundswell", "Matched filter"], rows)
 
 
+def residuals_below_clipping(traces, residual):
+    data = condition(traces, find_period(traces))
+    below = np.cumsum(data.clipped[:, ::-1], axis=1)[:, ::-1] == 0
+    energy = (below * data.values**2).sum(1)
+    return list((below * residual**2).sum(1)[energy > 0] / energy[energy > 0])
+
+
 def real_lines(page):
     if not DATA.is_dir():
         page.text("The field data was not at hand.")
         return
     rows = []
     for name in LINES:
-        pulses, parts, line = [], [], gs.read(DATA / name).samples
+        pulses, parts, below, line = [], [], [], gs.read(DATA / name).samples
         for third in np.array_split(line, 3):
             traces = third[:: len(third) // 24][:24]
             with Deconvolver(DeconvolveSettings(), traces, len(traces)) as deconvolver:
                 parts += deconvolver.parts(traces[run] for run in groups(len(traces)))
             pulses.append(deconvolver.pulse.wavelet)
-        quality = joined(parts).quality
+            below += residuals_below_clipping(traces, parts[-1].residual)
+        quality = np.concatenate([part.quality for part in parts])
         live = quality[~quality["dead"]]
         rows.append(
             [
                 name.partition("/")[0],
                 f"{np.mean(live['clipped']):.0%}",
                 f"{np.median(live['residual_share']):.1%}",
+                f"{np.median(below):.1%}",
                 f"{min(best_correlation(pulses[n - 1], pulses[n]) for n in range(3)):.2f}",
                 f"{np.mean(live['rhat'] <= RHAT_LIMIT):.0%}",
             ]
@@ -191,4 +201,14 @@ def real_lines(page):
         "ties the three pulses together; steadiness is the lowest correlation between two of them. The "
         "residual is a share of the median trace's energy, less its baseline and its clipped samples."
     )
-    page.table(["Line", "Traces clipped", "Residual", "Pulse steadiness", "Chains agree"], rows)
+    page.table(
+        [
+            "Line",
+            "Traces clipped",
+            "Residual",
+            "Below the last clipped sample",
+            "Pulse steadiness",
+            "Chains agree",
+        ],
+        rows,
+    )

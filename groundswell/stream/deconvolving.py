@@ -28,7 +28,7 @@ _REFERENCES = {
     "pulse": "the pulse peaks at +1",
     "direct wave": "the direct wave is a reflector of +1",
     "onset": "the pulse peaks at +1, and starts at its reflector",
-    "none": "no echo stands above the noise",
+    "none": "no echo stands above the noise on the traces that were surveyed for a pulse",
 }
 
 

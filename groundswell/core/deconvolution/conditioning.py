@@ -155,8 +155,9 @@ def _white_noise_sd(values: Array) -> Array:
         return np.broadcast_to(by_trace, values.shape)
     bands = np.array_split(rough / np.where(by_trace > 0, by_trace, 1), n_bands, axis=1)
     middles = (np.arange(n_bands) + 0.5) * n_samples / n_bands
-    by_depth: Array = np.interp(np.arange(n_samples), middles, [_robust_sd(band) or 1.0 for band in bands])
-    return by_trace * by_depth
+    by_depth = np.interp(np.arange(n_samples), middles, [_robust_sd(band) or 1.0 for band in bands])
+    noise_sd: Array = by_trace * by_depth
+    return noise_sd
 
 
 def _noise_in_band(values: Array, period: float) -> float:

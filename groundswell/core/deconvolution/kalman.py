@@ -11,6 +11,7 @@ import math
 
 import numpy as np
 
+from groundswell.core.deconvolution.model import ZERO
 from groundswell.core.jit import kernel
 from groundswell.core.traces import Array
 
@@ -92,7 +93,7 @@ def log_likelihood(
     trace: Array, variances: Array, noise: float, arma: Array, belief: Array, steps: Array
 ) -> float:
     belief.fill(0.0)
-    return filter_span(trace, variances, noise, arma, belief, steps, np.int64(0), len(trace))
+    return filter_span(trace, variances, noise, arma, belief, steps, ZERO, len(trace))
 
 
 @kernel(nogil=True)

@@ -7,7 +7,7 @@ Gaussian. The pulse is a sum of basis functions with Gaussian coefficients, and 
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -19,6 +19,7 @@ POINTS_A_PERIOD = 256
 CENTRE = REACH_PERIODS * POINTS_A_PERIOD
 EMPTY = -1
 STRETCH, BROADENING = 0, 1
+ZERO = cast(int, np.int64(0))  # numba would compile a callee once more for a plain 0
 
 
 class Model(NamedTuple):

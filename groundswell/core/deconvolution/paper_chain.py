@@ -7,7 +7,7 @@ import numpy as np
 
 from groundswell.core.deconvolution import kalman, model
 from groundswell.core.deconvolution.kalman import fill_arma, filter_span, log_likelihood, respond, simulate
-from groundswell.core.deconvolution.model import accepts
+from groundswell.core.deconvolution.model import ZERO, accepts
 from groundswell.core.jit import kernel
 from groundswell.core.traces import Array
 
@@ -64,7 +64,7 @@ def _draw_presence(
 ) -> None:
     """Propose each q[k] from its prior. Only a change needs the filter, and only from k on."""
     spike, noise, arma = state.scalars[SPIKE_VARIANCE], state.scalars[NOISE_VARIANCE], state.arma
-    belief, trial, reached = beliefs[0], beliefs[1], np.int64(0)
+    belief, trial, reached = beliefs[0], beliefs[1], ZERO
     rest = log_likelihood(trace, variances, noise, arma, trial, steps)
     belief.fill(0.0)
     for k in range(len(trace)):

@@ -13,6 +13,7 @@ from groundswell.core.deconvolution.model import (
     BROADENING,
     EMPTY,
     STRETCH,
+    ZERO,
     Model,
     State,
     accepts,
@@ -48,7 +49,7 @@ def _add_echoes(model: Model, state: State, trace: int, shift: int, pulses: Arra
 
 @kernel(callees=_CALLEES, _nrt=False)
 def refresh_residual(model: Model, state: State, trace: int) -> None:
-    _add_echoes(model, state, trace, np.int64(0), state.pulse[None], state.residual[trace : trace + 1])
+    _add_echoes(model, state, trace, ZERO, state.pulse[None], state.residual[trace : trace + 1])
     residual, whitened = state.residual[trace], model.whitened[trace]
     for n in range(len(residual)):
         residual[n] = whitened[n] - residual[n]
@@ -126,7 +127,7 @@ def _rescale(model: Model, state: State, rng: np.random.Generator) -> None:
 @kernel(callees=_CALLEES, _nrt=False)
 def update_pulse(model: Model, state: State, design: Array, systems: Array, rng: np.random.Generator) -> None:
     """Try to shift, stretch or broaden the pulse with its coefficients integrated out; then draw them."""
-    shift, size, system = np.int64(0), len(design), systems[0]
+    shift, size, system = ZERO, len(design), systems[0]
     present = _evidence(model, state, shift, design, system)
     kind = int(3 * rng.random())
     prior_sd = model.broadening_sd if kind == BROADENING else model.stretch_sd

@@ -47,7 +47,7 @@ def part_of(data: Conditioned, summary: Summary, residual: Array, wavelets: Arra
     usable = ~(data.missing | data.clipped)
     residual = np.where(usable, residual, 0.0)
     # Mismatch round a strong echo is not noise, so the quiet samples count most.
-    weight = usable * (data.noise_sd / data.tolerance) ** 2
+    weight = usable * (data.noise_sd / data.tolerance) ** 4
     quality = np.empty(len(residual), QUALITY)
     quality["noise_sd"] = np.sqrt((weight * residual**2).sum(1) / np.maximum(weight.sum(1), 1e-300))
     quality["residual_share"] = (residual**2).sum(1) / np.maximum((usable * data.values**2).sum(1), 1e-300)

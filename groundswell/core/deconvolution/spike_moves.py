@@ -12,6 +12,7 @@ import numpy as np
 from groundswell.core.deconvolution import model as model_module
 from groundswell.core.deconvolution.model import (
     EMPTY,
+    ZERO,
     Model,
     State,
     accepts,
@@ -158,12 +159,12 @@ def _update_window(
 ) -> None:
     sites, amplitudes, residual = state.site[trace], state.amplitude[trace], state.residual[trace]
     fine, order, precision = model.fine, window.order, 1 / state.noise[trace]
-    count = zero = np.int64(0)
+    count = ZERO
     for n in range(first, stop):
         count += sites[n] != EMPTY
     if count > _MOST_SPIKES:
         return
-    count = zero
+    count = ZERO
     for n in range(first, stop):
         if sites[n] != EMPTY:
             _place(model, state, window, trace, count, sites[n])
@@ -173,7 +174,7 @@ def _update_window(
     for rank in range(count):
         _correlate(window, rank, residual, precision)
 
-    score = _score(model, state, window, zero, count)
+    score = _score(model, state, window, ZERO, count)
     low, high, jump = first * fine, stop * fine, math.ceil(_JUMP_PERIODS * model.period * fine)
     for _ in range(_MOVES_A_WINDOW):
         going, coming, one, two, ratio = _propose(window, count, low, high, jump, fine, rng)
@@ -192,7 +193,7 @@ def _update_window(
                 for rank in range(going - 1, -1, -1):
                     order[rank], order[count + rank] = order[count + rank], order[rank]
 
-    _score(model, state, window, zero, count)
+    _score(model, state, window, ZERO, count)
     draw_gaussian(window.matrix, window.vector, count, rng)
     for rank in range(count):
         site = window.places[order[rank], _SITE]

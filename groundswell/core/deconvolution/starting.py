@@ -22,10 +22,11 @@ _HOT = 30.0
 _STARTING_PHASES = 4
 _TRIALS_A_FAMILY = 2
 _HOPELESS_LOG_ODDS = 10.0
+_CHANCE_LOG_ODDS = 3.0  # what a freer pulse gains by fitting noise
 _SPIKE_LOG_ODDS = 7.0  # about what the prior charges for one
 # What a freer pulse saves, in spikes a trace.
 _SPIKES_SAVED_OVERALL = 4.0
-_SPIKES_SAVED_ELSEWHERE = 1.0
+_SPIKES_SAVED_ELSEWHERE = 0.7
 _SPIKES_SAVED_IF_AMBIGUOUS = 0.5
 
 
@@ -107,7 +108,7 @@ def _plainest(best: dict[str, _Trial], model: Model, loud: Array) -> tuple[str, 
         cells = np.rint(draws.spikes[:, 1:3].T).astype(int)
         np.add.at(cost, tuple(cells), _SPIKE_LOG_ODDS / len(draws.shape))
         costs.append([cost[loud].sum(), cost[loud & away].sum()])
-    behind = np.array(costs) - np.min(costs, axis=0) - _HOPELESS_LOG_ODDS
+    behind = np.array(costs) - np.min(costs, axis=0) - _CHANCE_LOG_ODDS
     overall, elsewhere = behind.T / (_SPIKE_LOG_ODDS * n_traces)
     enough = (overall < _SPIKES_SAVED_OVERALL) & (elsewhere < _SPIKES_SAVED_ELSEWHERE)
     chosen = int(enough.argmax() if enough.any() else overall.argmin())

@@ -5,6 +5,7 @@ import pytest
 from scipy.signal import hilbert, lfilter
 
 import groundswell as gs
+from groundswell.core.deconvolution import chain
 from groundswell.core.deconvolution.summary import summarise
 from groundswell.core.tracking.pulse import ricker
 from groundswell.simulators.layers import Interface, Medium, echoes, render
@@ -136,13 +137,13 @@ def test_chains_that_disagree_are_warned_of():
 
 
 def test_a_wandering_reflector_is_gathered_but_a_disputed_one_is_not():
-    def chain(*places):
+    def draws(*places):
         return np.array([(draw, 0, places[draw % len(places)], 2.0) for draw in range(10)])
 
-    agreed = summarise([chain(20.0, 21.0), chain(21.0, 20.0)], 10, (1, 64), 2)
+    agreed = summarise([draws(20.0, 21.0), draws(21.0, 20.0)], 10, (1, 64), 2)
     assert agreed.candidates.tolist() == [pytest.approx((0, 20.5, 0.5, 2, 1))]
     assert agreed.rhat == [1]
-    disputed = summarise([chain(20.0), chain(30.0)], 10, (1, 64), 2)
+    disputed = summarise([draws(20.0), draws(30.0)], 10, (1, 64), 2)
     assert disputed.candidates["probability"].tolist() == [0.5, 0.5]
     assert disputed.rhat > 1.5
 
@@ -185,6 +186,16 @@ def test_dead_traces_and_missing_samples_do_not_harm_their_neighbours():
     expected = np.zeros(samples.shape, bool)
     expected[:, [100, 180]], expected[[0, 11]] = True, False
     np.testing.assert_array_equal(deconvolve(samples, lateral=True).probability > 0.5, expected)
+
+
+def test_any_type_or_layout_of_array_gives_one_answer_from_one_compiled_kernel():
+    samples = np.rint(1000 * layers(3, (40, 44, 1.0), n_samples=96))
+    frozen = samples.astype(">i2")
+    frozen.flags.writeable = False
+    expected = deconvolve(samples, period_samples=12).reflectivity
+    for same in (frozen, np.asfortranarray(samples), samples.tolist()):
+        np.testing.assert_array_equal(deconvolve(same, period_samples=12).reflectivity, expected)
+    assert len(chain._run.signatures) == 1
 
 
 def test_envelopes_are_warned_of():
