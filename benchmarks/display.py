@@ -54,6 +54,9 @@ WATCH_FRAMES = """async (seconds) => {
     const { head: reached, capacity: held } = view.store;
     return { drawnMs, traces: reached - head, head: reached, held };
 }"""
+WAIT_UNTIL_STALE = """async () => {
+    while (document.body.dataset.state !== "stale") await new Promise(requestAnimationFrame);
+}"""
 
 
 @dataclass
@@ -160,6 +163,10 @@ async def measure_page(page: Page) -> None:
                         f"{resident_mb[-1]:.0f}",
                     )
                 )
+            await asyncio.to_thread(server.send_paced, 1)
+            stopped_s = time.monotonic()
+            await tab.evaluate(WAIT_UNTIL_STALE)
+            stale_s = time.monotonic() - stopped_s
             await browser.close()
     page.text(
         f"`serve --config road` takes {RATE_HZ:,} traces a second, of 512 samples. One page shows them at "
@@ -171,7 +178,10 @@ async def measure_page(page: Page) -> None:
     columns = ("Traces so far", "Traces/s", "Frames/s", "p99 gap, ms", "Browser CPU, ms a frame")
     page.table((*columns, "JS heap, MB", "Renderer, MB"), rows)
     growth = resident_mb[-1] / resident_mb[0] - 1
-    page.text(f"From the first row to the last, the renderer's memory changed by {growth:+.1%}.")
+    page.text(
+        f"From the first row to the last, the renderer's memory changed by {growth:+.1%}. The page turned "
+        f"grey {stale_s:.1f} s after the last trace was sent."
+    )
 
 
 @asynccontextmanager

@@ -21,6 +21,7 @@ _HEADER_COLUMNS = ("trace", "distance_m", "delay_s", "mark")
 _ROUTE_COLUMNS = ("trace", "layer", "latitude_deg", "longitude_deg", "x_m", "y_m", "thickness_m", "sample")
 _BATCH_BYTES = 1 << 19
 _ROUTE_POINTS = 1200
+_LONGEST_STEP = 1 << 40  # reached only if a driver gives every trace one number
 _ROUTE_EVERY_S = 0.3
 _POSTERIOR_DECADES = 4
 
@@ -94,8 +95,11 @@ class _Route:
             self._count += len(wanted)
             self.changed = True
         if self._count > self._capacity:
-            kept, self._step = joined(self._parts), min(2 * self._step, 1 << 40)
-            self._parts = [kept[kept["trace"] % self._step == 0][-self._capacity :]]
+            kept = joined(self._parts)
+            while len(kept) > self._capacity and self._step < _LONGEST_STEP:
+                self._step *= 2
+                kept = kept[kept["trace"] % self._step == 0]
+            self._parts = [kept[-self._capacity :]]
             self._count = len(self._parts[0])
 
     def frame(self, channel: int) -> bytes:

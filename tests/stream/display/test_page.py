@@ -14,6 +14,8 @@ from groundswell.core.traces import LineInfo, TraceBlock, blank_headers
 from groundswell.simulators.road import ASPHALT_M_S, road
 from groundswell.simulators.vessel import vessel
 from groundswell.stream.actions import Acknowledge, Follow, Mark, SetSpeed, SetWindow
+from groundswell.stream.display import hub
+from groundswell.stream.display.guard import Guard
 from groundswell.stream.recording.reader import Recording
 from groundswell.stream.results import Alarm, DepthImage, Picks, Section
 from groundswell.stream.sender import LineSender
@@ -140,6 +142,67 @@ async def test_a_click_moves_the_tracker_and_every_action_replays(page, tmp_path
     np.testing.assert_array_equal(replayed["thickness_m"], live["thickness_m"])
 
 
+async def test_a_tablet_with_the_token_can_pinch_drag_and_act_by_keyboard(page, tmp_path):
+    guard = Guard("0.0.0.0")  # its rules only: the server stays on loopback
+    async with bench(tmp_path, guard=guard) as rig:
+        await page.goto(f"http://127.0.0.1:{rig.display.port}/?token={guard.token}")
+        driver = await rig.open_line(sloping_road(600))
+        await driver.send_to(600)
+        whole, corner = await Radargram.of(page, 600), await page.locator("#radargram").bounding_box()
+        tools = await page.context.new_cdp_session(page)
+
+        async def touch(*places):
+            for kind, fingers in zip(("touchStart", "touchMove", "touchEnd"), (*places, ()), strict=True):
+                points = [{"x": x, "y": corner["y"] + 100, "id": n} for n, x in enumerate(fingers)]
+                await tools.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
+
+        await touch((400, 600), (300, 700))
+        await view_when(page, "view.viewport.span < 301")
+        await touch((300,), (300 + whole.box["width"] / 3,))
+        await view_when(page, "!view.viewport.following")
+        moved = await Radargram.of(page, 600)
+        assert (moved.left, moved.right) == pytest.approx((199.5, 499.5), abs=1)
+
+        upper, lower = (corner["y"] + whole.point_of(0, sample)["y"] for sample in (150, 400))
+        await page.keyboard.down("Shift")
+        await page.mouse.move(400, upper)
+        await page.mouse.down()
+        await page.mouse.move(400, lower)
+        await page.mouse.up()
+        await page.keyboard.up("Shift")
+        for key in ("End", "Escape", "ArrowDown", "Enter"):
+            await page.keyboard.press(key)
+        await expect(page.locator("#log")).to_contain_text("follows the echo")
+        window, follow = (timed.action for timed in (await finish(driver)).actions)
+    assert window.window == pytest.approx((150, 400), abs=2)
+    assert follow.sample == pytest.approx(260, abs=3)
+
+
+async def test_a_page_that_froze_skips_ahead_and_says_so(page, tmp_path, monkeypatch):
+    monkeypatch.setattr(hub, "_HISTORY_BYTES_A_LINE", 1 << 20)
+    async with bench(tmp_path) as rig:
+        await page.goto(rig.url)
+        driver = await rig.open_line(
+            source_of(np.random.default_rng(0).normal(size=(3000, 512)).astype("f4"))
+        )
+        await driver.send_to(10)
+        await Radargram.of(page, 10)
+        tools, frozen = await page.context.new_cdp_session(page), asyncio.Event()
+        tools.on("Debugger.paused", lambda _: frozen.set())
+        await tools.send("Debugger.enable")
+        await tools.send("Debugger.pause")
+        await frozen.wait()
+        for end in range(250, 3001, 250):
+            await driver.send_to(end)
+            await until(lambda end=end: driver.sender.acknowledged == end)
+        await tools.send("Debugger.disable")
+        await expect(page.locator("#losses")).to_contain_text("view skipped")
+        await expect(page.locator("#losses .value")).to_have_text("0")
+        picture = await Radargram.of(page, 3000)
+        missing = coloured(picture.pixels[-2], (255, 200, 87))
+        assert missing[0] and not missing[-1]
+
+
 async def test_refined_picks_the_posterior_and_a_late_section_are_drawn(page, tmp_path):
     scene, traces = sloping_road(400), np.arange(100, 200)
     async with bench(tmp_path) as rig:
@@ -159,7 +222,6 @@ async def test_refined_picks_the_posterior_and_a_late_section_are_drawn(page, tm
         rows_of = picture.pixels[200:300, picture.column_of(110) : picture.column_of(190), 2]
         assert rows_of.std(1).max() < 2 < rows_of.std(0).min()
 
-        await page.keyboard.press("Tab")
         await page.get_by_role("button", name="Posterior").click()
         await until(lambda: driver.line.job.posterior_channels == {0})
         await driver.send_to(400)
