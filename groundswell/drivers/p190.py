@@ -61,6 +61,7 @@ class P190File(Navigation):
         if not self._shots or not groups:
             raise FileError(f"{self._path} needs both S and R records; export the P1/90 with receiver groups")
         self._slots = {key: slot for slot, key in enumerate(sorted(groups))}
+        self.most_receivers = len(groups)
 
     def receivers_m(self, shot: int) -> Array | None:
         if shot not in self._shots:

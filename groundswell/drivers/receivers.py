@@ -25,6 +25,8 @@ _WHOLE_NUMBER = re.compile(r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?")
 class Navigation(ABC):
     """Where the receivers were. z is down, and NaN means unknown."""
 
+    most_receivers: int
+
     @abstractmethod
     def receivers_m(self, shot: int) -> Array | None:
         """(receivers, 3) in channel order, or None if the file does not have this shot."""
@@ -63,6 +65,7 @@ class ReceiverTable(Navigation):
             else self._ordered(places[rows], channels[rows])
             for rows in np.split(order, np.flatnonzero(np.diff(shots[order])) + 1)
         }
+        self.most_receivers = max(map(len, self._places.values()))
 
     def receivers_m(self, shot: int) -> Array | None:
         return self._places.get(shot if self._by_shot else 0)
@@ -78,7 +81,12 @@ class ReceiverTable(Navigation):
         rows = _cells(read_text(self._path))
         header = next((n for n, (_, cells) in enumerate(rows[:20]) if "x" in _header(cells)), None)
         if header is not None:
-            places, rows = _header(rows[header][1]), rows[header + 1 :]
+            width, places, rows = len(rows[header][1]), _header(rows[header][1]), rows[header + 1 :]
+            if wide := [line for line, cells in rows if any(cells[width:])]:
+                raise FileError(
+                    f"{self._path}, line {wide[0]} has more cells than the header; with decimal commas, "
+                    "separate the cells with semicolons"
+                )
         elif rows and len(rows[0][1]) in (1, 2, 3) and all(map(_WHOLE_NUMBER.fullmatch, rows[0][1])):
             places = {axis: (n, 1.0) for n, axis in enumerate("xyz"[: len(rows[0][1])])}
         else:
@@ -106,12 +114,8 @@ def _cells(text: str) -> list[tuple[int, list[str]]]:
     lines = [(n, line) for n, line in lines if not line.lstrip().lower().startswith(("#", "sep="))]
     last = [line for _, line in lines[-3:]]
     delimiter = next((mark for mark in ";\t|," if all(mark in line for line in last)), None)
-    if delimiter is None or (
-        lines
-        and delimiter == ","
-        and not any("," in line for _, line in lines[:1])
-        and "x" in _header(lines[0][1].split())
-    ):
+    spaced_header = bool(lines) and "," not in lines[0][1] and "x" in _header(lines[0][1].split())
+    if delimiter is None or (delimiter == "," and spaced_header):
         return [(n, [cell.strip('"') for cell in line.split()]) for n, line in lines]
     split = (
         next(csv.reader([line[:10_000]], delimiter=delimiter, skipinitialspace=True)) for _, line in lines

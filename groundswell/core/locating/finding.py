@@ -26,7 +26,9 @@ class Finding:
     def lead(self, predicted: Array, covariance: Array) -> "Lead":
         """Look at this position and speed for a wave that is otherwise like this one."""
         fit = self.solution.fit
-        return Lead(np.append(predicted, fit.guess[4:]), covariance, self.polarity, fit.problem.free_delay)
+        return Lead(
+            np.append(predicted, fit.guess[4:]), covariance, self.polarity, fit.problem.free_delay, self.snr
+        )
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,6 +39,7 @@ class Lead:
     covariance: Array
     polarity: int
     delayed: bool
+    snr: float
 
 
 def implausible(solution: Solution) -> str:

@@ -71,6 +71,7 @@ class Fit:
     basis: Array
     normal: Array
     gradient: Array
+    settled: bool = False
 
     def free(self, *, delay: bool = False) -> Array:
         problem, free = self.problem, np.ones(N_UNKNOWNS, bool)
@@ -95,12 +96,14 @@ def descend(problem: Problem, guess: Array, measure: Callable[[Array], Timing], 
         fit = linearise(problem, guess, measure(guess))
         step = _step(fit)
         guess, steps = _moved(fit, step), steps - 1
-        if steps <= 0 or step @ fit.normal @ step < _SETTLED:
+        if (settled := bool(step @ fit.normal @ step < _SETTLED)) or steps <= 0:
             moved_s = fit.timing.slopes[:, 0] @ (step @ fit.basis)
             timing = replace(
                 fit.timing, time_s=fit.timing.time_s + moved_s, shift_s=fit.timing.shift_s - moved_s
             )
-            return replace(fit, guess=guess, timing=timing, gradient=fit.gradient - fit.normal @ step)
+            return replace(
+                fit, guess=guess, timing=timing, gradient=fit.gradient - fit.normal @ step, settled=settled
+            )
 
 
 def linearise(problem: Problem, guess: Array, timing: Timing) -> Fit:

@@ -215,6 +215,7 @@ class ShotLocator:
             again = SweptSearch(problem, soft.compress(channels.traces, start_s), soft, rms, delay_s)
             if found is None:
                 found = again.acquire()
+                found = None if found is None or search.heard_before(found) else found
             else:
                 found = again.follow(found.lead(found.solution.fit.guess[:4], np.eye(4))) or found
         return found, search.reason, compressed.record

@@ -111,7 +111,10 @@ class Matcher:
         )
 
     def learn_noise(self) -> None:
-        """Measure the noise beside each arrival, with the fitted wave and its side lobes taken away."""
+        """Measure the noise beside each arrival, with the fitted wave and its side lobes taken away.
+
+        `sharpness` is the stacked wave over the mean size of the stack beside it. The wrong sweep leaves it low.
+        """
         record, compressor = self._record, self._compressor
         steps = compressor.noise_stride * np.concatenate(
             [np.arange(-NOISE_POINTS, 0), np.arange(NOISE_POINTS) + 1]
@@ -133,4 +136,13 @@ class Matcher:
         usual = np.median(noise, axis=1, keepdims=True)
         noise = np.where(np.abs(noise - usual) < 0.2 * usual, usual, noise) * self._gain
         noise = np.maximum(noise, 3e-7 * np.abs(self._measured) + 1e-20)
+        weights = np.minimum(self.expected, 4) * np.sign(self._signs) / noise[0]
+        side = (
+            slice(0, NOISE_POINTS)
+            if np.median(counts[:, 0]) >= _LEAST_NOISE_POINTS
+            else slice(NOISE_POINTS, None)
+        )
+        beside = np.abs(weights @ (left[0] * inside))[side][inside[:, side].mean(0) >= 0.5]
+        peak = weights @ (self.seen * self.noise)
+        self.sharpness = float(peak / (np.mean(beside) + 1e-300)) if len(beside) else np.inf
         self.noise, self._slope_noise = np.where(counts.sum(1) >= _LEAST_NOISE_POINTS, noise, self.noise)

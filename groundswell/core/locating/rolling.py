@@ -91,7 +91,7 @@ class Track:
             return no_track("no recent fix")
         mean, covariance = self._blend()
         velocity_m_s = np.full(3, np.nan) if self._young else mean[4:] + self._tow_m_s
-        reason = f"coasting since {self._coasted:.0f} shots" if self._coasted else self._note
+        reason = "coasting" if self._coasted else self._note
         covariance = covariance[:4, :4] + self._assumed
         return Filtered(
             mean[:3],

@@ -22,6 +22,8 @@ _ONE_CHANNEL_SDS = 4.0
 _STRONG_SDS = 6.0
 _LEAST_COHERENCE = 0.72
 _OVERSHADOWING_SDS = 50.0
+_SURPRISE_CHI2 = 16.0
+_USUAL_SNR_SHARE = 0.8
 _TRIAL_STEPS = 3
 
 
@@ -48,7 +50,16 @@ class SweptSearch:
             return None
         picks = self._picks
         early = picks.time_s < found.solution.fit.timing.time_s[picks.channel] - 3 * picks.tolerance_s
-        return None if early.sum() >= LEAST_CHANNELS + 0.05 * len(self._rms) else found
+        if early.sum() >= LEAST_CHANNELS + 0.05 * len(self._rms):
+            return None
+        # After a jump, a side lobe or the ghost may lie where the direct wave was due.
+        moved = found.solution.fit.guess[:4] - lead.guess[:4]
+        surprise = moved @ np.linalg.solve(lead.covariance + found.solution.covariance, moved)
+        if surprise < _SURPRISE_CHI2 and found.snr > _USUAL_SNR_SHARE * lead.snr:
+            return found
+        fresh = self.acquire()
+        better = fresh is not None and fresh.snr > found.snr and not self._precedes(found, fresh, 5)
+        return fresh if better else found
 
     def acquire(self) -> Finding | None:
         """The earliest believable wave, since a seabed echo looks just like a deeper source."""
@@ -82,14 +93,17 @@ class SweptSearch:
         loud = self._envelopes.strongest > _OVERSHADOWING_SDS
         return bool(np.mean(loud & (late_s > 3 * self._compressor.pulse_s)) > 0.3)
 
+    def heard_before(self, found: Finding) -> bool:
+        return self._picks.precede(found.solution.fit.timing.time_s)
+
     def _much_better(self, event: Event, best: Finding) -> bool:
         return not best.solution.fit.problem.free_delay and bool(
             np.any(best.flags[event.channels] & Flag.MISFIT)
         )
 
-    def _precedes(self, found: Finding, other: Finding) -> bool:
+    def _precedes(self, found: Finding, other: Finding, pulses: float = 1) -> bool:
         lead_s = other.solution.fit.timing.time_s - found.solution.fit.timing.time_s
-        return bool(lead_s[found.solution.fit.timing.time_s.argmin()] > self._compressor.pulse_s)
+        return bool(lead_s[found.solution.fit.timing.time_s.argmin()] > pulses * self._compressor.pulse_s)
 
     def _candidates(self) -> Iterator[Event]:
         for event in find_events(self._problem, self._picks, self._delay_s):
@@ -118,7 +132,13 @@ class SweptSearch:
             merged = lag_s < 1.2 * self._compressor.pulse_s
             precision = (spread.ranges_m(plain[:3]).min() / spread.ranges_m(plain[:3]) / 1e-4) ** 2
             shares = [merged / 2, *([] if merged.all() else [0.5])]
-            for share in shares + ([0.0, 1.0] if lag_s.max() > self._compressor.pulse_s / 2 else []):
+            if lead is not None:
+                # The last shot settled what the ghost is like, so only the prediction is a rival.
+                shares, ghosted[GHOST] = shares[:1], lead.guess[GHOST] or ghosted[GHOST]
+                starts = [(replace(problem, free_ghost=True), lead.guess)] if lead.guess[GHOST] else starts
+            elif lag_s.max() > self._compressor.pulse_s / 2:
+                shares += [0.0, 1.0]
+            for share in shares:
                 shift = timed(time_s, slopes, -share * lag_s, precision)
                 moved = descend(
                     replace(problem, stride_s=np.inf, in_plane=problem.in_plane or spread.narrow),
@@ -140,11 +160,14 @@ class SweptSearch:
         _, matcher, fit = max(trials, key=lambda trial: trial[0])
         if matcher.merit < least_sds - 2:
             return None
-        fit = descend(fit.problem, fit.guess, matcher.measure, STEPS)
+        if not fit.settled:
+            fit = descend(fit.problem, fit.guess, matcher.measure, STEPS)
         if fit.problem.free_ghost and fit.guess[GHOST] > -0.1:
             fit.guess[GHOST] = 0
             fit = descend(replace(fit.problem, free_ghost=False), fit.guess, matcher.measure, STEPS)
         matcher.learn_noise()
+        if matcher.sharpness < least_sds:
+            return None
         solution = resolve(
             descend(fit.problem, fit.guess, matcher.measure, STEPS), matcher.measure, self._delay_s
         )

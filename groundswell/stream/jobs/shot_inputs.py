@@ -38,6 +38,11 @@ class ShotInputs:
             self._sweep = _fixed_sweep(settings.sweep, info.dt_s)
         except FileError as error:
             raise SettingsError(str(error)) from None
+        if self._navigation is not None and self._navigation.most_receivers > info.n_channels:
+            raise SettingsError(
+                f"{settings.geometry.file} has {self._navigation.most_receivers} receivers, but {info.name} has "
+                f"only {info.n_channels} channels; give the positions that belong to this line"
+            )
         self._pilot = settings.sweep.channel
         if self._pilot is None and self._sweep is None:
             self._pilot = next(iter(_listed(info, "sweep channel")), None)

@@ -1,0 +1,59 @@
+import numpy as np
+import pytest
+
+import groundswell as gs
+from groundswell.simulators.streamer import Noise, Sea, cables
+from tests.core.locating.scenes import DT_S, SWEEP, X_M, assert_found, shot
+
+
+def place_m(n):
+    return np.array([90 + 2.0 * n, 0, 60 + 0.5 * n])
+
+
+def test_filtering_beats_single_shots_and_learns_the_velocity():
+    locator = gs.Locator(X_M, DT_S, SWEEP)
+    fixes = [locator.update(shot(place_m(n), noise=Noise(-25), seed=n), time_s=10 * n) for n in range(40)]
+    single, filtered = (
+        np.sqrt(np.mean([(pick(fix).position_m - place_m(n)) ** 2 for n, fix in enumerate(fixes)][10:]))
+        for pick in (lambda fix: fix, lambda fix: fix.filtered)
+    )
+    assert filtered < 0.85 * single
+    np.testing.assert_allclose(fixes[-1].filtered.velocity_m_s, (0.2, 0, 0.05), atol=0.03)
+    assert fixes[-1].filtered.sd[1] > 30  # an assumption does not average away
+
+
+def test_it_coasts_over_bad_shots_which_do_not_disturb_the_next():
+    locator = gs.Locator(X_M, DT_S, SWEEP)
+    for n in range(6):
+        locator.update(shot(place_m(n), seed=n), time_s=10 * n)
+    with pytest.raises(gs.GroundswellError):
+        locator.update(np.zeros((3, 3)), time_s=55)
+    noise = np.random.default_rng(0).normal(size=shot().shape)
+    for n, gather in enumerate((None, noise, np.nan * noise), 6):
+        fix = locator.update(gather, time_s=10 * n)
+        assert not fix.ok and fix.filtered.coasting
+        assert_found(fix.filtered, place_m(n), 1)
+    fix = locator.update(shot(place_m(12), seed=12), time_s=120)
+    assert_found(fix, place_m(12))
+    assert fix.filtered.reason == ""
+    assert [locator.update(None).filtered.ok for _ in range(6)] == [True] * 5 + [False]
+
+
+@pytest.mark.parametrize("jump_m", [(150, 0, 0), (0, 0, -28), (0, 0, 24), (25, 0, 0)])
+@pytest.mark.parametrize("snr_db", [-15, 30])
+def test_it_reacquires_after_a_jump(jump_m, snr_db):
+    receivers_m = cables(60, depth_m=8)
+    locator, sea = gs.Locator(receivers_m, DT_S, SWEEP, in_plane=True), Sea(surface=-0.9)
+    for n in range(5):
+        source_m = place_m(n) + np.multiply(jump_m, n == 4)
+        fix = locator.update(shot(source_m, receivers_m, sea, Noise(snr_db), seed=n))
+    assert_found(fix, source_m, 1)
+    assert_found(fix.filtered, source_m, 1)
+
+
+def test_the_source_is_towed_with_moving_receivers():
+    locator = gs.Locator(X_M, DT_S, SWEEP)
+    for n in range(5):
+        fix = locator.update(shot(seed=n) if n < 4 else None, 10 * n, X_M + 25 * n)
+    assert_found(fix.filtered, (190, 0, 60))
+    assert fix.filtered.velocity_m_s[0] == pytest.approx(2.5, abs=0.05)
