@@ -184,8 +184,8 @@ def speed(page, truth):
         [[name, f"{1e3 * time_s:.0f}", f"{time_s / default_s:.1f}"] for name, time_s in times_s.items()],
     )
     page.text(
-        f"The live stage keeps up with {len(noisy) / times_s['Live stage']:.0f} traces a second, and is "
-        f"{snr_db(truth, gs.denoise(noisy)) - snr_db(truth, live(noisy)):.2f} dB below the offline result."
+        f"The live stage keeps up with {len(noisy) / times_s['Live stage']:.0f} traces a second. Its SNR is "
+        f"{snr_db(truth, live(noisy)) - snr_db(truth, gs.denoise(noisy)):+.2f} dB from the offline result."
     )
     lines = {count: with_noise(np.tile(truth, (count // 512, 1)), 6)[0] for count in (512, 2048, 8192, 32768)}
     times_s = side_by_side({count: partial(gs.denoise, line) for count, line in lines.items()}, 1)

@@ -69,7 +69,7 @@ def measure_contexts(powers: Array, row: int, column: int, width: int, reaches: 
             _pool(powers[whose], row, column, across, down, pooled[margin : margin + bins])
             _continue_by_symmetry(pooled, margin, width)
         _smooth(pooled, margin - width, width, reaches[n, 4], smoothed)
-        _smooth(smoothed, width, np.int64(1), reaches[n, 3], out[n])
+        _smooth(smoothed, width, 1, reaches[n, 3], out[n])
         _to_logarithm(out[n])
 
 
