@@ -221,6 +221,7 @@ def _chain(page: Page, lines: dict[str, Line], scratch: Path) -> None:
                 f"{good.sum()} of {len(good)}",
                 f"{np.sqrt(np.mean(np.sum(off_m**2, axis=1))):.2f}",
                 "{:+.2f}, {:+.2f}".format(*off_m.mean(0)),
+                f"{np.mean([float(row['sd_z_m']) for row in located if row['ok'] == '1']):.2f}",
                 f"{figures[good, 2].mean() - 1500:+.1f}",
                 f"{1000 * delay_s:.1f}",
                 *(f"{value:.1f}" for value in (before_db, after_db, after_db - before_db)),
@@ -234,14 +235,14 @@ def _chain(page: Page, lines: dict[str, Line], scratch: Path) -> None:
     )
     page.table(
         [
-            "Line", "Fixes", "RMS error (m)", "Bias in x, z (m)", "Bias in speed (m/s)", "Fitted delay (ms)",
-            "SNR, nominal (dB)", "SNR, located (dB)", "Gain (dB)",
+            "Line", "Fixes", "RMS error (m)", "Bias in x, z (m)", "Stated SD of z (m)",
+            "Bias in speed (m/s)", "Fitted delay (ms)", "SNR, nominal (dB)", "SNR, located (dB)", "Gain (dB)",
         ],
         rows,
     )  # fmt: skip
     page.text(
-        "A line source is no real source: its pulse lags by 45°. The locator takes that lag for a trigger "
-        "delay, and the migration removes the delay from the located image but not from the true one."
+        "A line source is no real source: its pulse lags the sweep by 45°. Its row shows what such a phase "
+        "error does if the locator is not told of it."
     )
     _draw(page, *shown)
 

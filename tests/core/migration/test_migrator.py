@@ -1,3 +1,4 @@
+import tracemalloc
 from dataclasses import replace
 
 import numpy as np
@@ -158,6 +159,20 @@ def test_a_point_scatterer_in_finite_difference_waves_focuses_within_one_cell(gr
     envelope = np.abs(hilbert(image.values))
     column, row = np.unravel_index(envelope.argmax(), envelope.shape)
     assert np.hypot(image.x0_m + column * 2.5 - 670, row * 2.5 - 420) <= 2.5
+
+
+def test_memory_does_not_grow_with_the_number_of_shots():
+    def peak_bytes(n_shots):
+        tracemalloc.start()
+        try:
+            migrated([(shot, SOURCE_M)] * n_shots, threads=1, cell_m=10.0)
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    shot = mirror_shot(SOURCE_M, RECEIVERS_M[::8], 500)
+    peak_bytes(1)
+    assert peak_bytes(30) < 1.3 * peak_bytes(3)
 
 
 def test_bad_traces_are_left_out():
