@@ -221,10 +221,7 @@ async def steered(tmp_path):
 
 @pytest.mark.parametrize(
     "command",
-    [
-        ["replay", "--rate", "max", "--headless"],
-        pytest.param(["track"], marks=pytest.mark.xfail(reason="run_job does not apply recorded actions")),
-    ],
+    [["replay", "--rate", "max", "--headless"], ["track"]],
     ids=["replay", "track"],
 )
 def test_a_recording_gives_the_live_answer_and_flags_override_its_settings(steered, command):

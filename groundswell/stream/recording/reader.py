@@ -94,19 +94,19 @@ class Recording(TraceSource):
             if (before := self._counts[index]) >= seq + count:
                 break
             parts.append(self._load(self._pieces[index]).rows(max(0, seq - before), seq + count - before))
-        return joined(parts[1:] or parts)
+        return _joined(parts[1:] or parts)
 
     def blocks(self, seq: int = 0) -> Iterator[TraceBlock]:
         run: list[TraceBlock] = []
         size = 0
         for piece in self._pieces[bisect_right(self._pieces, seq, key=lambda piece: piece.end) :]:
             if run and (size >= _BLOCK_BYTES or run[-1].end != piece.seq):
-                yield joined(run)
+                yield _joined(run)
                 run, size = [], 0
             run.append(self._load(piece).rows(max(0, seq - piece.seq)))
             size += piece.size
         if run:
-            yield joined(run)
+            yield _joined(run)
 
     def _scan(self, segment: Path) -> None:
         earlier_actions = len(self.actions)
@@ -197,7 +197,7 @@ def line_recorded_in(folder: Path) -> str | None:
     return None
 
 
-def joined(blocks: list[TraceBlock]) -> TraceBlock:
+def _joined(blocks: list[TraceBlock]) -> TraceBlock:
     """A writable copy of the blocks as one."""
     samples = np.concatenate([block.samples for block in blocks])
     headers = np.frombuffer(bytearray().join(block.headers.tobytes() for block in blocks), HEADER)

@@ -5,6 +5,7 @@ import time
 from contextlib import nullcontext, suppress
 from io import BytesIO, FileIO
 from pathlib import Path
+from typing import Any
 
 from mcap.writer import CompressionType, Writer
 
@@ -18,12 +19,19 @@ _MOST_ENTRIES = 4096  # the library keeps each chunk's index in memory until the
 
 
 class _Unsynced(BytesIO):
-    """The tail of a file, from offset `start` on."""
+    """The tail of a file, from offset `start` on. It stays in parts, as one growing buffer frays the heap."""
 
-    start = 0
+    def __init__(self) -> None:
+        self.parts: list[bytes] = []
+        self.start = self._end = 0
+
+    def write(self, data: Any, /) -> int:
+        self.parts.append(bytes(data))
+        self._end += len(data)
+        return len(data)
 
     def tell(self) -> int:
-        return self.start + super().tell()
+        return self._end
 
 
 class Segment:
@@ -61,9 +69,10 @@ class Segment:
             self._file = self._create()
         self._writer.flush()
         self._file.seek(self._tail.start)  # a failed fsync may drop pages, so all of them are written again
-        rest = memoryview(self._tail.getvalue())
-        while rest:
-            rest = rest[self._file.write(rest) :]
+        for part in self._tail.parts:
+            rest = memoryview(part)
+            while rest:
+                rest = rest[self._file.write(rest) :]
         return self._file
 
     def sync(self) -> None:
@@ -71,9 +80,7 @@ class Segment:
         if not self._tail.start:
             for folder in (self._folder, self._folder.parent):
                 sync_path(folder)
-        self._tail.start = self._tail.tell()
-        self._tail.seek(0)
-        self._tail.truncate()
+        self._tail.start, self._tail.parts = self._tail.tell(), []
 
     def close(self) -> None:
         if self._file is not None:

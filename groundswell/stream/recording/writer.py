@@ -11,7 +11,6 @@ import msgspec
 
 from groundswell.core.traces import HEADER, TraceBlock
 from groundswell.stream.recording.entries import ActionEntry, EndEntry, LostEntry, Opening, TracesEntry
-from groundswell.stream.recording.reader import joined
 from groundswell.stream.recording.segment import Segment
 
 SYNC_EVERY_S = 0.1
@@ -31,6 +30,9 @@ class Recorder:
         self._folder, self._opening, self._on_stored = folder, opening, on_stored
         self._trace_bytes = opening.info.n_samples * opening.info.dtype.itemsize + HEADER.itemsize
         self._queue: deque[TraceBlock | ActionEntry | LostEntry | EndEntry] = deque()
+        self._entry_traces = _ENTRY_BYTES // self._trace_bytes + 1
+        self._gathered: list[TraceBlock] = []
+        self._n_gathered = 0
         self._stored = self._added = opening.seq
         self._traces_queued = self._traces_added = self._traces_stored = 0
         self._ended = self._abandoned = False
@@ -97,39 +99,44 @@ class Recorder:
             self._sync()
             self._segment.close()
             self._segment = Segment(self._folder, msgspec.structs.replace(self._opening, seq=self._added))
-        run: list[TraceBlock] = []
         room = _BATCH_BYTES // self._trace_bytes + 1
         for _ in range(len(self._queue)):
             item = self._queue.popleft()
             if isinstance(item, TraceBlock):
-                run.append(item)
+                self._gather(item)
                 if (room := room - len(item.samples)) <= 0:
                     break
                 continue
-            self._add_traces(run)
+            self._add_gathered()
             self._segment.add(item)
             self._ended = isinstance(item, EndEntry)
             if isinstance(item, LostEntry):
                 self._added = item.seq + item.count
-        self._add_traces(run)
+        self._add_gathered()
         self._sync()
         if not self._abandoned:
             self._stored, self._traces_stored = self._added, self._traces_added
             self._on_stored(self._stored, self._ended)
         return room <= 0
 
-    def _add_traces(self, run: list[TraceBlock]) -> None:
-        """A run of blocks as few entries, as an entry costs far more than its bytes."""
-        if not run:
-            return
-        block, step = joined(run), _ENTRY_BYTES // self._trace_bytes + 1
-        for first in range(0, len(block), step):
-            part = block.rows(first, first + step)
-            samples, headers = (array.view("u1").data for array in (part.samples, part.headers))
-            self._segment.add(TracesEntry(part.seq, self._stored, samples, headers))
-        self._added = block.end
-        self._traces_added += len(block)
-        run.clear()
+    def _gather(self, block: TraceBlock) -> None:
+        """Blocks become entries of one size, as an entry costs far more than its bytes."""
+        while (room := self._entry_traces - self._n_gathered) <= len(block.samples):
+            self._gathered.append(block.rows(0, room))
+            self._n_gathered += room
+            self._add_gathered()
+            block = block.rows(room)
+        self._gathered.append(block)
+        self._n_gathered += len(block.samples)
+
+    def _add_gathered(self) -> None:
+        if self._n_gathered:
+            samples = memoryview(b"".join([block.samples.tobytes() for block in self._gathered]))
+            headers = memoryview(b"".join([block.headers.tobytes() for block in self._gathered]))
+            self._segment.add(TracesEntry(self._added, self._stored, samples, headers))
+            self._added += self._n_gathered
+            self._traces_added += self._n_gathered
+        self._gathered, self._n_gathered = [], 0
 
     def _sync(self) -> None:
         while not self._abandoned:
