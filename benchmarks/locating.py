@@ -307,12 +307,12 @@ def run(page):
     field_shots(page)
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
         page.text(
-            f"Table 2 of Kusano et al. (2018), with 1/r spreading and no start: {TRIALS} trials a row. The rows "
-            "share their noise, so their sampling errors are alike."
+            f"Table 2 of Kusano et al. (2018), with 1/r spreading and no start: {TRIALS} trials a row. "
+            "The rows share their noise, so their sampling errors are alike."
         )
         against_the_bound(page, pool, [(m, snr, {}) for m in (6.25, 12.5, 25) for snr in SNRS_DB], TRIALS)
         page.text(
-            f"The paper's own method from its start, and the default in more noise: {TRIALS // 5} trials a row."
+            f"The paper's method from its start, and the default in more noise: {TRIALS // 5} trials a row."
         )
         cases = [(12.5, snr, PAPER) for snr in (-20, 20)] + [(12.5, snr, {}) for snr in (-30, -35, -38, -41)]
         against_the_bound(page, pool, cases, TRIALS // 5)
@@ -329,8 +329,8 @@ def run(page):
             list(pool.map(rough_sea, np.array_split(np.arange(TRIALS // 10), 2)))
         ).T
     page.text(
-        f"At -15 dB with Student-t noise (3 degrees of freedom), 10 % of channels dead, 3 % reversed and bursts on "
-        f"10 %, {np.isfinite(misses_m).sum()} of {len(misses_m)} shots were fixed, with an RMSE of "
-        f"{rms(misses_m):.2f} m and at worst {np.nanmax(misses_m):.2f} m. Noise alone gave `ok` on "
-        f"{np.sum(false):.0f} of {np.size(false)} tries, half with a sweep and half without."
+        f"At -15 dB with Student-t noise (3 degrees of freedom), 10 % of channels dead, 3 % reversed "
+        f"and bursts on 10 %, {np.isfinite(misses_m).sum()} of {len(misses_m)} shots were fixed, "
+        f"with an RMSE of {rms(misses_m):.2f} m and at worst {np.nanmax(misses_m):.2f} m. Noise alone "
+        f"gave `ok` on {np.sum(false):.0f} of {np.size(false)} tries, half with a sweep and half without."
     )

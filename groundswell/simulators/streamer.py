@@ -79,7 +79,7 @@ def _ray_s(sea: Sea, across_m: Array, one_m: Array | float, other_m: Array | flo
 
 
 def arrivals(source_m: Array, receivers_m: Array, sea: Sea) -> list[tuple[Array, Array]]:
-    """Times and amplitudes by channel: the direct wave first, then its ghost, the seabed echo and its ghosts."""
+    """Times and amplitudes by channel: the direct wave, its ghost, the seabed echo and its ghosts."""
     across_m = np.hypot(*(receivers_m[:, :2] - source_m[:2]).T)
     source_z, receiver_z = float(source_m[2]), receivers_m[:, 2]
     paths: list[tuple[float, list[float]]] = [(1.0, []), (sea.surface, [0.0]), (sea.seabed, [sea.seabed_m])]

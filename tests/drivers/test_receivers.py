@@ -14,7 +14,8 @@ PLACES_M = [[0, 1.5, 8], [12.5, 2, 8], [25, 2.5, 8]]
     [
         ("x_m,y_m,z_m\n0,1.5,8\n12.5,2,8\n25,2.5,8\n", "utf-8"),
         (
-            '"Channel", "Depth (m)", "Easting", "Northing",note\r\n3,8,25,2.5,"a, b"\r\n1,8,0,1.5,\r\n2,8,12.5,2,\r\n,,,,',
+            '"Channel", "Depth (m)", "Easting", "Northing",note\r\n'
+            '3,8,25,2.5,"a, b"\r\n1,8,0,1.5,\r\n2,8,12.5,2,\r\n,,,,',
             "utf-8-sig",
         ),
         ("sep=;\rX;Y;Z\r0;1,5;8\r12,5;2;8\r\r25;2,5;8", "cp1252"),

@@ -18,7 +18,7 @@ _CLIP, _BURST = 5.0, 3.0
 
 @dataclass(frozen=True, slots=True)
 class Channels:
-    """`rms` and `flags` cover every channel. The rows of `traces` are the `live` ones, divided by their RMS."""
+    """`rms` and `flags` cover every channel. `traces` has the `live` ones, divided by their RMS."""
 
     rms: Array
     flags: Array
@@ -27,7 +27,7 @@ class Channels:
 
 
 def check_channels(gather: Array, flags: Array, width: int, sustained_blocks: int = 0) -> Channels:
-    """`traces` is padded with zeros to `width`. Whatever is loud for under `sustained_blocks` is turned down."""
+    """Traces are padded with zeros to `width`. What is loud for under `sustained_blocks` is turned down."""
     with np.errstate(over="ignore", invalid="ignore"):
         samples = np.require(gather, np.float32, ["C", "W", "A"])
     traces, rms = np.zeros((len(samples), width), np.float32), np.zeros(len(samples))

@@ -41,7 +41,7 @@ class Envelopes:
         return Picks(found, record.start_s + places[found] * record.dt_s, self._pulse_s / 2)
 
     def around(self, time_s: Array, lag_s: Array) -> tuple[Array, Array]:
-        """The highest envelope near each arrival and its ghost, and what another's side lobes may add there."""
+        """The highest envelope near each arrival, and what a stronger wave's side lobes may add there."""
         record, rows = self._record, np.arange(len(time_s))
         first, last = record.places(time_s), record.places(time_s + lag_s)
         reach = 2 * self._pulse_s / record.dt_s
@@ -70,7 +70,7 @@ class Envelopes:
         return guess
 
     def scan(self, problem: Problem, delay_s: float, before: Array | None = None) -> Array | None:
-        """The best cell of a grid, for a wave too weak to pick. It may have to come `before` another source's."""
+        """The best cell of a grid, for a wave too weak to pick, perhaps `before` another source's."""
         spread, record, evidence = problem.spread, self._record, self._evidence
         low_m, high_m = spread.local_m.min(0) - _SCAN_REACH_M, spread.local_m.max(0) + _SCAN_REACH_M
         speed_m_s, deepest_m, side = problem.speed_m_s, _SCAN_REACH_M, spread.likely_side(50, problem.hint_m)

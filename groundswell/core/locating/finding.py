@@ -48,7 +48,7 @@ def implausible(solution: Solution) -> str:
     if not np.isfinite(solution.covariance).all() or not np.isfinite(guess).all():
         return NOTHING_FOUND
     if not plausible_speed(problem, guess[SPEED]):
-        return f"the wave that was found travels at {guess[SPEED]:.0f} m/s; check the geometry and sample interval"
+        return f"the wave travels at {guess[SPEED]:.0f} m/s; check the geometry and the sample interval"
     along = problem.spread.axes[0]
     sd_m = np.sqrt(along @ solution.covariance[:3, :3] @ along)
     if sd_m > max(0.2 * problem.spread.ranges_m(guess[:3]).min(), 10):

@@ -19,7 +19,7 @@ def unknowns(position_m: Array, speed_m_s: float, delay_s: float = 0.0) -> Array
 
 
 class Spread:
-    """Receivers in their own frame. `axes` has the rows along, across and down; `extent_m` is the RMS on each.
+    """Receivers in their own frame. `axes` are along, across and down; `extent_m` is the RMS on each.
 
     A `narrow` spread is one cable, which tells the distance from itself far better than the direction.
     A wide one is taken as a sheet. "Radial" is away from that cable or sheet.

@@ -162,7 +162,7 @@ class ImpulsiveSearch:
 
 
 def _align(windows: Array, beam: Array, centre: int) -> tuple[Array, Array]:
-    """Each window's lag behind the beam's first cycle, and their correlation, which is negative if reversed."""
+    """Each window's lag behind the beam's first cycle, and their correlation: negative if reversed."""
     cycle = centre + _FIRST_CYCLE - _TIMES[0]
     wanted, weights = np.zeros((2, len(_LAGS), len(_TIMES)))
     for row, lag in enumerate(_LAGS):

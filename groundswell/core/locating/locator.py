@@ -53,7 +53,7 @@ def locate(
 
 
 class Locator:
-    """Locates shot after shot, each from the prediction of those before. The arguments are those of `locate`."""
+    """Locates shot after shot, each from its prediction. The arguments are those of `locate`."""
 
     def __init__(
         self,

@@ -76,7 +76,7 @@ class Matcher:
         return self.polarity * value, self.polarity / self._record.dt_s * slope
 
     def _weigh(self, measured: Array, energy: Array, travel_s: Array) -> Array:
-        """Amplitude over noise power. A weak channel's amplitude leans on a law of spreading fitted to all."""
+        """Amplitude over noise power. A weak channel's leans on a law of spreading fitted to all."""
         variance = self.noise**2 / (energy + 1e-12)
         laws = self._gain * (travel_s / travel_s.min()) ** -_SPREADINGS
         size = (
@@ -113,7 +113,7 @@ class Matcher:
     def learn_noise(self) -> None:
         """Measure the noise beside each arrival, with the fitted wave and its side lobes taken away.
 
-        `sharpness` is the stacked wave over the mean size of the stack beside it. The wrong sweep leaves it low.
+        `sharpness` is the stacked wave over the stack beside it. The wrong sweep leaves it low.
         """
         record, compressor = self._record, self._compressor
         steps = compressor.noise_stride * np.concatenate(

@@ -42,7 +42,7 @@ def resolve(
     spread = fit.problem.spread
     radius_m = spread.radial(fit.guess[:3])[0]
     local = local_covariance(fit, onset_sd_s)
-    # A changing pulse, or errors that neighbours share, can pass for curvature, so then it must stand out twice as far.
+    # A changing pulse, or errors that neighbours share, can pass for curvature.
     doubtful = onset_sd_s > 0 or _correlation_factor(fit) > 1
     variance = local[RADIAL, RADIAL]
     if spread.narrow:

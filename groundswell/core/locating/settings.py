@@ -36,7 +36,7 @@ class SweepSettings(Section, frozen=True):
 
 
 class GeometrySettings(Section, frozen=True):
-    """Receiver positions, in place of those in the trace headers: a CSV or P1/90 file, or a straight cable."""
+    """Receiver positions, in place of the trace headers': a CSV or P1/90 file, or a straight cable."""
 
     file: str | None = None
     first_m: Finite = 0.0

@@ -120,7 +120,7 @@ class SweptSearch:
         return self._envelopes.climb(self._problem, guess, covariance)
 
     def _starts(self, event: Event, lead: Lead | None) -> Iterator[tuple[Problem, Array, int]]:
-        """The envelope does not tell the polarity, nor whether its peak is the direct wave, the ghost or both."""
+        """An envelope has no polarity, and its peak may be the direct wave, the ghost or both."""
         problem, spread = replace(self._problem, free_delay=event.delayed), self._problem.spread
         plain = event.guess.copy()
         plain[GHOST], plain[LAG] = 0, 1

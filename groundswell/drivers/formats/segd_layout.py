@@ -1,4 +1,4 @@
-"""The headers of one demultiplexed SEG-D record, revisions 1 to 2.1. Bytes count from 1, as in the standard."""
+"""The headers of one demultiplexed SEG-D record, revisions 1 to 2.1."""
 
 import calendar
 from dataclasses import dataclass

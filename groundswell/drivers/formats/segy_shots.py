@@ -1,4 +1,4 @@
-"""SEG-Y and SU as shot gathers, with the geometry of their headers. Bytes count from 1, as in the standard."""
+"""SEG-Y and SU as shot gathers, with the geometry of their headers. Bytes count from 1."""
 
 import struct
 

@@ -27,7 +27,7 @@ def channel_notes(auxiliary: Array, sweeps: Array) -> dict[str, str]:
 
 
 class ShotNumbers:
-    """Keeps a file's own shot numbers, unless one repeats or is negative: that shot gets the next free one."""
+    """Keeps a file's own shot numbers, but gives a repeated or negative one the next that is free."""
 
     def __init__(self) -> None:
         self._used: set[int] = set()

@@ -74,7 +74,7 @@ class ShotFixer:
         )
 
     def _count(self, shot: Shot) -> tuple[float, int]:
-        """The shot's time since the first, and how many were skipped. Numbers may fall, or step by any amount."""
+        """The time since the first shot, and how many were skipped. Numbers may fall, or step by many."""
         time_s, missed = 0.0, 0
         if self._last is not None:
             number, clock_s, time_s = self._last

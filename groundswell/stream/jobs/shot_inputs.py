@@ -40,8 +40,8 @@ class ShotInputs:
             raise SettingsError(str(error)) from None
         if self._navigation is not None and self._navigation.most_receivers > info.n_channels:
             raise SettingsError(
-                f"{settings.geometry.file} has {self._navigation.most_receivers} receivers, but {info.name} has "
-                f"only {info.n_channels} channels; give the positions that belong to this line"
+                f"{settings.geometry.file} has {self._navigation.most_receivers} receivers, but "
+                f"{info.name} has only {info.n_channels} channels; give this line's own positions"
             )
         self._pilot = settings.sweep.channel
         if self._pilot is None and self._sweep is None:

@@ -27,7 +27,7 @@ _PICTURED_SHOTS = 600
 
 
 class ShotsJob(Job):
-    """Emits ShotFix and Alarm, from a thread of its own. `ShotQueue` states what happens if it falls behind."""
+    """Emits ShotFix and Alarm from its own thread. `ShotQueue` states what happens if it falls behind."""
 
     def __init__(self, info: LineInfo, settings: Settings, folder: Path, emit: Emit) -> None:
         super().__init__(info, settings, folder, emit)
