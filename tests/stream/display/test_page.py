@@ -319,6 +319,9 @@ async def test_the_vessel_view_shows_the_source_where_it_was_simulated(page, tmp
             assert coloured(await pixels_of(page, f"#{canvas}"), (86, 196, 255)).any(), canvas
         for canvas in ("rms", "near", "image"):
             assert len(np.unique((await pixels_of(page, f"#{canvas}"))[10:-30, 55:100, 1])) > 20, canvas
+        await page.locator("#image").click()
+        await expect(page.locator("#gather")).to_be_hidden()
+        assert (await page.locator("#image").bounding_box())["width"] > 1200
 
 
 @pytest.mark.parametrize("size", [(768, 1024), (1024, 768), (2560, 1440)])

@@ -106,5 +106,5 @@ export function drawImage(plot, { image: frame, factor }) {
   const share = (column, row) => 0.5 + 0.5 * gain * scale[column] * values[column * rows + row];
   drawPicture(plot, scale.length, rows, chosenPalette(), share);
   plot.leftAxis(plot.down(0, frame.depth_m).ticks(28), { grid: false });
-  plot.bottomAxis(plot.across(...frame.x_m).ticks(60), { grid: false });
+  plot.bottomAxis(plot.across(...frame.x_m).ticks(46), { grid: false });
 }

@@ -53,13 +53,11 @@ function drawView(plot, shots, names, unresolved) {
   const enlarged = reachPx > 0 && reachPx < LEAST_ELLIPSE_PX ? roundStep(LEAST_ELLIPSE_PX / reachPx) : 1;
   const drawn = offsets.map(([dx, dy]) => [centreX + enlarged * dx, centreY + enlarged * dy]);
   plot.leftAxis(y.ticks(28));
-  plot.bottomAxis(x.ticks(56));
+  plot.bottomAxis(x.ticks(42));
   plot.clipped(() => {
     const [nominalX, nominalY] = place(nominal);
     plot.fill(ink.text, nominalX - 7, nominalY - 0.75, 14, 1.5);
     plot.fill(ink.text, nominalX - 0.75, nominalY - 7, 1.5, 14);
-    const inward = nominalX < plot.box.left + plot.box.width / 2 ? 1 : -1;
-    plot.text("nominal", nominalX + 30 * inward, nominalY + 8, { size: 11 });
     singles.forEach((point, n) => {
       plot.context.globalAlpha = 0.25 + (0.75 * (n + 1)) / singles.length;
       plot.dot(...place(point), 2.2, ink.layers[1]);

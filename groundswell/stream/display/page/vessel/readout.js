@@ -25,7 +25,7 @@ const FIGURES = {
   }),
   "Source depth": (shot) =>
     shot.unresolved.includes("depth")
-      ? { value: NOTHING, note: "unresolved by this geometry", level: "warn" }
+      ? { value: NOTHING, note: "unresolved", level: "warn" }
       : estimate(shot, "z_m", "m"),
   "Sound speed": (shot) => estimate(shot, "speed_m_s", "m/s"),
   "Near offset": (shot) => length(shot.near_offset_m, `range ${fixed(shot.closest_range_m, 1)} m`),

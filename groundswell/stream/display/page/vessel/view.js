@@ -46,7 +46,18 @@ export class VesselView {
       const names = Object.keys(PALETTES);
       remembered.set("palette", names[(Object.values(PALETTES).indexOf(chosenPalette()) + 1) % names.length]);
     };
+    const enlarge = (card) => {
+      const before = document.querySelector(".enlarged");
+      before?.classList.remove("enlarged");
+      if (card !== before) card?.classList.add("enlarged");
+    };
+    for (const [{ canvas }] of this.#plots) {
+      canvas.tabIndex = 0;
+      canvas.onclick = () => enlarge(canvas.parentElement);
+      canvas.onkeydown = ({ key }) => key === "Enter" && canvas.click();
+    }
     this.keys = {
+      Escape: () => enlarge(null),
       f: changing(() => (byId("whole").ariaPressed = this.whole = !this.whole)),
       c: changing(nextPalette),
       "]": amplify(Math.SQRT2),
@@ -86,7 +97,7 @@ export class VesselView {
     document.body.dataset.imaged = Boolean(this.image);
     const origin = Number.isInteger(newest?.origin_channel) ? ` from channel ${newest.origin_channel}` : "";
     byId("plan-axes").textContent = `y against x, m${origin}`;
-    byId("side-axes").textContent = `depth against ${newest?.runs_along ?? "x"}, m`;
+    byId("side-axes").textContent = `depth against ${newest?.runs_along ?? "x"}, m;  + nominal`;
   }
 
   draw(nowMs) {
