@@ -69,6 +69,19 @@ def _keep_config(context: click.Context, _: click.Parameter, config: str | None)
     context.meta["groundswell.config"] = config
 
 
+def _keep_core(context: click.Context, _: click.Parameter, core: tuple[float, float] | None) -> None:
+    for name, value in zip(("depth.core_distance_m", "depth.core_thickness_m"), core or (), strict=False):
+        _put(context, name, value)
+
+
+def _keep_plate(context: click.Context, _: click.Parameter, path: Path | None) -> None:
+    if path is not None:
+        from groundswell.core.tracking.line import surface_amplitude
+        from groundswell.stream.opening import open_line, read_channel
+
+        _put(context, "depth.plate_amplitude", surface_amplitude(read_channel(open_line(path), 0).samples))
+
+
 def chosen_settings(base: Mapping[str, Any] | None = None, preset: str | None = None) -> "Settings":
     """`base`, then --config or else `preset`, then the flags."""
     from groundswell.stream.settings import load_settings
@@ -127,8 +140,30 @@ tracking = together(
         "--target", "track.target", "peak|onset", "An echo's main lobe, or where the first return begins."
     ),
     setting("--motion", "track.motion", "walk|slope", "Whether the tracker carries the dip."),
+    setting("--polarity", "track.polarity", "NAME", "learn (the default), positive, negative or free."),
+    setting(
+        "--link-gap", "track.link_gap", "TRACES", "Bridge gaps up to this long, and drop short segments."
+    ),
+    setting("--fit", "track.fit", None, "Estimate a fixed model from the whole line first."),
     setting("--speed", "depth.speed_m_s", "M/S", "The wave speed, for depth and thickness."),
     setting("--permittivity", "depth.permittivity", "N", "The relative permittivity, in place of --speed."),
+    click.option(
+        "--core",
+        type=(float, float),
+        metavar="DISTANCE_M THICKNESS_M",
+        expose_value=False,
+        callback=_keep_core,
+        help="Calibrate the speed on a core.",
+    ),
+    click.option(
+        "--plate",
+        type=PATH,
+        metavar="FILE",
+        expose_value=False,
+        callback=_keep_plate,
+        help="Calibrate the speed on a record of a metal plate.",
+    ),
+    setting("--min-thickness", "alarms.min_thickness_m", "METRES", "Raise an alarm below this."),
 )
 serving = together(
     headless,

@@ -12,7 +12,7 @@ from groundswell.core.errors import SettingsError
 from groundswell.core.locating.settings import LocateSettings
 from groundswell.core.migration.settings import MigrateSettings
 from groundswell.core.settings import Section, build, may_be_thousands, merged, nearest_hint
-from groundswell.core.tracking.settings import AlarmSettings, DepthSettings, TrackSettings
+from groundswell.core.tracking.settings import AlarmSettings, DepthSettings, SurfaceSettings, TrackSettings
 from groundswell.drivers.formats.base import InputSettings
 from groundswell.drivers.live.settings import FrameSettings, GpsSettings
 from groundswell.drivers.text import read_text
@@ -32,6 +32,7 @@ class Settings(Section, frozen=True):
     track: TrackSettings = TrackSettings()
     depth: DepthSettings = DepthSettings()
     alarms: AlarmSettings = AlarmSettings()
+    surface: SurfaceSettings = SurfaceSettings()
     locate: LocateSettings = LocateSettings()
     denoise: DenoiseSettings = DenoiseSettings()
     deconvolve: DeconvolveSettings = DeconvolveSettings()

@@ -6,18 +6,42 @@ from groundswell.cli import options
 
 
 @click.command()
-@options.file
+@click.argument("files", metavar="FILE...", type=options.PATH, nargs=-1, required=True)
 @options.out
 @options.tracking
+@click.option(
+    "--surface", is_flag=True, help="Track across all the files' traces by position, and draw a map."
+)
+@options.setting(
+    "--line-spacing", "surface.line_spacing_m", "METRES", "Place files and channels as parallel lines."
+)
+@options.setting(
+    "--moveout", "surface.moveout_speed_m_s", "M/S", "Take out the shots' moveout at this speed."
+)
 @options.reading
 @options.config
-def track(file: Path, out: Path) -> None:
-    """Track the layers in a file, and write picks and a picture."""
-    from groundswell.cli.console import progress, show_facts
+def track(files: tuple[Path, ...], out: Path, surface: bool) -> None:
+    """Track the layers in files, and write picks and a picture."""
+    import numpy as np
+
+    from groundswell.cli.console import progress, show_facts, warn
     from groundswell.cli.files import open_with_settings
     from groundswell.stream.jobs.offline import run_job
 
-    source, settings = open_with_settings(file)
-    with progress("tracking", source.count()) as advance:
-        job = run_job(source, settings, out, advance)
-    show_facts(source.info.name, {"traces": source.count(), **job.summary(), "folder": job.folder})
+    opened = [open_with_settings(file) for file in files]
+    if surface:
+        from groundswell.stream.surfaces import map_surfaces
+
+        folder, rows = map_surfaces([source for source, _ in opened], opened[0][1], out)
+        found = {
+            f"layer {n}": f"found on {share:.0%}"
+            for n, share in enumerate(np.isfinite(rows["sample"]).mean(0))
+        }
+        show_facts(opened[0][0].info.name, {"traces": len(rows), **found, "folder": folder})
+        return
+    for source, settings in opened:
+        said = len(source.warnings)
+        with progress("tracking", source.count()) as advance:
+            job = run_job(source, settings, out, advance)
+        warn(source.warnings[said:])
+        show_facts(source.info.name, {"traces": source.count(), **job.summary(), "folder": job.folder})

@@ -93,10 +93,10 @@ def smooth(
     scratch: Array,
     picks: Array,
 ) -> None:
-    """Equation 13 for layer `index`. Writes `picks` (traces, field) from trace `oldest` on, given all to `newest`.
+    """Equation 13 for one layer: `picks` (traces, field) from trace `oldest` on, given all to `newest`.
 
-    `seeds`, unless empty, is a Viterbi path that chooses each pick's cell. The DELAY_PRIOR rows of the picked
-    traces are replaced, so that times the likelihood they give the smoothed posterior.
+    `seeds`, unless empty, is a Viterbi path that chooses each pick's cell. The DELAY_PRIOR rows of the
+    picked traces are replaced, so that times the likelihood they give the smoothed posterior.
     """
     beta, absent_beta = betas[0], UNIT
     fill(beta.reshape(-1), UNIT)

@@ -52,7 +52,7 @@ def _median(values: Array, work: Array) -> float:
 
 @kernel()
 def _trend(level: Array, first: int, cell: int, floor: float, half: int, may_ring: bool) -> Array:
-    """One value a cell from sample `first` on: a running median, which follows a decay and ignores a layer."""
+    """One value a cell from `first` on: a running median, which follows a decay and ignores a layer."""
     count = max(1, (len(level) - first) // cell)
     means, trend, work = np.empty(count), np.empty(count), np.empty(2 * half + 1)
     for n in range(count):
@@ -61,7 +61,7 @@ def _trend(level: Array, first: int, cell: int, floor: float, half: int, may_rin
     for n in range(count):
         top = min(max(n - half, 0), count - width)
         trend[n] = _median(means[top : top + width], work)
-    # Close layers raise the median in a step, which would favour a side lobe. So the level may change only gently.
+    # Close layers raise the median in a step, which would favour a side lobe. So limit its steps.
     for n in range(1, count):
         if trend[n - 1] > floor:  # a mute is no measure of the noise
             trend[n] = min(trend[n], _STEEPEST_CHANGE * trend[n - 1])

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
 from groundswell.core.traces import Array
 from groundswell.core.tracking import clutter
@@ -13,7 +14,7 @@ from groundswell.core.tracking.scorer import BATCH, Scorer
 from groundswell.core.tracking.scoring import score_traces
 from groundswell.core.tracking.settings import TrackModel, TrackSettings
 
-_SHARPENING = 0.25
+_SHARPENING = 0.4
 _EAGER_BATCHES = 8  # after these, the pulse is looked at only now and then
 _PULSE_EVERY_BATCHES = 16
 
@@ -85,7 +86,10 @@ class LearntEcho(_Matched):
         self.period = self._pulse.period if given is None else period_of(given)
         pulse = self._sign * (self._pulse.wavelet if given is None else as_filter(given))
         # Clutter and wow lie mostly below the pulse's band, so lean the filter toward its upper half.
-        bend = np.convolve(pulse, (-1, 2, -1), "same") * (self.period / (2 * math.pi)) ** 2
+        bend = (
+            -gaussian_filter1d(pulse, max(0.7, self.period / 10), order=2, mode="constant")
+            * (self.period / (2 * math.pi)) ** 2
+        )
         self._use_filter(as_filter(pulse + _SHARPENING * bend), pulse)
 
     def _learn(self, good: slice | Array) -> None:

@@ -25,6 +25,7 @@ LAYER = np.dtype(
         ("base_step_sd", "f8"),  # for one nominal trace spacing
         ("step_variance", "f8"),
         ("trailing", "f8"),  # a running mean of its picks
+        ("leash", "f8"),  # periods further off that a smoother may look, in case the causal pick has strayed
         ("in_clutter", "?"),
         ("strength", "f8"),  # the usual score on this layer
         ("last_sample", "f8"),  # NaN until it is first seen
@@ -42,13 +43,13 @@ MAX_EVIDENCE = 20.0  # nats from one trace, so that one glitch cannot take a lay
 SETTLED_TRACES = 24
 # The weakest echo looked for, in noise units. It is higher in white noise, where each trace is a new chance.
 _WEAKEST_COHERENT, _WHITE_EXTRA = F32(0.9), F32(1.2)
-_MAX_BLIND_TRACES = 16
+_MAX_BLIND_TRACES = 6
 _RIVAL_ONSET_LEAD = 0.4  # nats a trace, so that a shoal of fish passes before it can win
 
 
 @lean_kernel
 def known_echo(amplitude: float, either_sign: bool, scores: Array, log_ratio: Array) -> None:
-    """Equation 8, for an echo of known amplitude. With an amplitude of 0 the scores are log ratios already."""
+    """Equation 8, for an echo of known amplitude. With amplitude 0 the scores are log ratios already."""
     gain, cost = F32(amplitude if amplitude != 0 else 1.0), F32(0.5 * amplitude**2)
     for k in range(len(scores)):
         log_ratio[k] = gain * (abs(scores[k]) if either_sign else scores[k]) - cost
@@ -115,15 +116,16 @@ def _hide_other_layers(layers: Array, index: int, shape: Array, scores: Array) -
 
 @lean_kernel
 def _keep_identity(layer: Any, several: bool, scores: Array) -> None:
-    """Far from where the layer was, count only an echo that is stronger than its own, or none at all."""
+    """Far from where the layer was, count only an echo about as strong as its own, or none at all."""
     step = layer.step
-    margin = layer.strength - (2.0 if several else 4.0)
+    margin = layer.strength - max(2.0 if several else 4.0, 0.3 * layer.strength)
     if layer.anchored:
         margin = 1e9
     elif layer.seen < SETTLED_TRACES:
         return
     if margin > 0:
-        _shrink(scores, step.centre - step.first, step.reach, 1.5 * step.reach, 0.0, margin)
+        reach = step.reach + (layer.leash * layer.period if layer.in_clutter and layer.lost == 0 else 0.0)
+        _shrink(scores, step.centre - step.first, reach, reach + 0.5 * step.reach, 0.0, margin)
 
 
 @lean_kernel

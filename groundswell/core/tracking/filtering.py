@@ -17,6 +17,7 @@ from groundswell.core.tracking.vector import lean_kernel
 BIRTH, DEATH, JUMP, _FAR_SHARE = 1e-3, 1e-3, 1e-4, 0.02
 SMOOTH_STEP_PERIODS = 1 / 24  # the step sd assumed until a layer shows its own
 _TRAILING_RATE = 0.25
+_MOST_LOST = 100  # traces over which the search for a chosen layer widens
 _PROOF = 1500.0  # summed squared scores
 _YOUNG = 128  # traces seen
 _FORGOTTEN_AFTER = 32  # traces lost
@@ -34,15 +35,12 @@ def _plan_step(layer: Any, stride: float, shift: int, sloped: bool) -> None:
     step.step_sd = layer.base_step_sd * math.sqrt(stride)
     if step.fresh < 0 and seen_before:
         step.centre = layer.last_sample
-        wander = 3 * math.sqrt(layer.step_variance * (layer.lost + stride))
+        lost = min(layer.lost, _MOST_LOST, 8 * layer.seen) if layer.anchored else layer.lost
+        wander = 3 * math.sqrt(layer.step_variance * (lost + stride))
         step.reach = (1 if layer.anchored else 2) * layer.period + wander
         step.far_share = 0.0 if layer.anchored else _FAR_SHARE if layer.learns else 1.0
         # In clutter, a rough layer that has been gone too long could be any of many echoes.
-        if (
-            layer.anchored
-            and layer.in_clutter
-            and 4 * layer.step_variance * min(layer.lost, 100) > layer.period**2
-        ):
+        if layer.anchored and layer.in_clutter and 4 * layer.step_variance * lost > layer.period**2:
             layer.waiting = True
 
 

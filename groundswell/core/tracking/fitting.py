@@ -124,7 +124,7 @@ class _Totals:
 
 
 def _expect(traces: Array, settings: TrackSettings) -> _Totals:
-    """Run the smoother, and read each refined block's posteriors from its history before they are overwritten."""
+    """Run the smoother, and read each block's posteriors from its history before they are overwritten."""
     model = settings.model
     assert model is not None
     follower, totals = Follower(traces.shape[1], settings), _Totals(np.zeros(len(model.wavelet)))

@@ -17,6 +17,7 @@ from groundswell.core.tracking.settings import TrackSettings, checked_wavelet
 
 _N_SLOPES = 33
 _TURN = 0.2
+_SMOOTHER_LEASH = 2.0
 _MODEL_SLOPE_STEP_SD = 0.25  # what is left of a fixed model's step once the slope carries the rest
 
 
@@ -27,7 +28,7 @@ def new_scorer(n_samples: int, settings: TrackSettings) -> Scorer:
 
 
 class Follower:
-    """`push` returns causal picks. Those that look ahead gather in `refined`, in order, for the caller to take."""
+    """`push` returns causal picks. Those that look ahead gather in `refined` for the caller to take."""
 
     def __init__(self, n_samples: int, settings: TrackSettings, scorer: Scorer | None = None) -> None:
         self.n_samples, self.settings, self.count = n_samples, settings, 0
@@ -65,13 +66,14 @@ class Follower:
         layers["learns"], layers["mean"] = model is None, settings.estimator == "mmse"
         layers["either_sign"] = settings.polarity == "free" and settings.target == "peak"
         layers["waiting"] = self._start is not None
+        layers["leash"] = _SMOOTHER_LEASH if settings.method in ("smooth", "viterbi") else 0
         step["amplitude"], step["far_share"], step["positive_share"] = self.scorer.amplitude, 1, 0.5
         step["turn"] = _TURN
         if model is None:
             step["birth"], step["death"], step["jump"], step["fresh"] = BIRTH, DEATH, JUMP, 0.01
         else:
-            # The linking paper's start: as likely present as not, at any delay.
-            step["birth"], step["death"], step["fresh"] = model.birth, model.death, 0.5
+            # The linking paper's start: as likely present as not. One that cannot be born is there already.
+            step["birth"], step["death"], step["fresh"] = model.birth, model.death, 0.5 if model.birth else 1
             layers["base_step_sd"] = model.step_sd if len(self._slopes) == 1 else _MODEL_SLOPE_STEP_SD
             layers["step_variance"] = model.step_sd**2
         self._follow_calibration()
@@ -137,7 +139,7 @@ class Follower:
         step = layer["step"]
         step["fresh"], step["centre"], step["far_share"] = 0.99, sample, 0
         step["reach"], step["positive_share"] = max(2.0, 0.4 * self.scorer.period), 0.5
-        # A clear lobe under the pointer fixes the polarity, so that a stronger one beside it cannot take over.
+        # A clear lobe under the pointer fixes the polarity, so a stronger one beside it cannot take over.
         score = self.scorer.rescore(self.scorer.row - 1 if row is None else row)[round(sample)]
         if abs(score) > 1 and self._beliefs.shape[1] == 2:
             step["positive_share"] = score > 0

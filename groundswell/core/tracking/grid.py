@@ -15,7 +15,7 @@ from groundswell.core.settings import build
 from groundswell.core.traces import Array
 from groundswell.core.tracking import chain, growing
 from groundswell.core.tracking.evidence import LAYER, hide_echo
-from groundswell.core.tracking.fields import DEAD, ECHO, FLAGS, N_FIELDS, PRESENCE, SAMPLE, SD
+from groundswell.core.tracking.fields import DEAD, ECHO, FLAGS, N_FIELDS, PRESENCE, SAMPLE, SD, TEMPER
 from groundswell.core.tracking.follower import Follower
 from groundswell.core.tracking.neighbours import neighbour_graph
 from groundswell.core.tracking.scorer import Scorer
@@ -144,11 +144,16 @@ class _Surface:
         step["first"], step["stop"], step["stride"], step["fresh"] = *gate, 1, -1
         step["amplitude"], step["reach"] = scorer.amplitude, 2 * scorer.period
         step["birth"], step["death"] = (
-            (min(model.birth, 0.01), max(model.death, _LEAST_DEATH))
+            (min(model.birth, 0.01), max(model.death, _LEAST_DEATH * (graph.nnz > 2 * graph.shape[0])))
             if model
             else (_LEARNT_BIRTH_AND_DEATH,) * 2
         )
-        step["far_share"], step["blur"] = (1, 0) if model else (0, 2 * scorer.period)
+        # In white noise a layer may be taken up again anywhere. Among other echoes, only close by.
+        is_white = scorer.amplitude < 0 and np.median(scorer.curves[TEMPER, self._gate]) > 0.7
+        step["far_share"], step["blur"] = (
+            (1, 0) if model else (0.1 * (is_white and settings.start is None), 2 * scorer.period)
+        )
+        step["reach"] *= 1 if is_white else 0.3
 
     def track(self, scores: Array, start: tuple[int, float] | None) -> Array:
         model, period = self._settings.model, self._scorer.period
@@ -183,7 +188,7 @@ class _Surface:
         return log_ratios
 
     def _pooled(self, log_ratios: Array, step_sd: float) -> Array:
-        """Each trace's evidence with that of its neighbours. Alone, a faint trace would steer growth into noise."""
+        """Each trace's evidence with its neighbours'. Alone, a faint trace would steer growth into noise."""
         messages = np.empty_like(log_ratios)
         for first in range(0, len(messages), _BLOCK_TRACES):
             ratios = np.exp(np.clip(log_ratios[first : first + _BLOCK_TRACES], -4, 4))

@@ -1,4 +1,4 @@
-"""Region growing (Nicoli, Rampa and Spagnolini 2002, section IV), and a pass that settles each pick after it."""
+"""Region growing (Nicoli, Rampa and Spagnolini 2002, section IV), and a pass that settles its picks."""
 
 import heapq
 import math
@@ -40,8 +40,18 @@ def _cross(
     step: Any, slopes: Array, belief: Array, absent: float, log_ratio: Array, rows: Array, scratch: Array
 ) -> tuple[float, float]:
     """Equation 16 along one edge: the joint probabilities of "present" and "absent" at its far end."""
-    prior = rows[DELAY_PRIOR : DELAY_PRIOR + 1]
+    prior, was_present = rows[DELAY_PRIOR : DELAY_PRIOR + 1], absent < UNIT / 2
     absent = chain.predict(step, slopes, belief, absent, prior, scratch)
+    if step.far_share == 0 or (
+        step.far_share < 1 and was_present
+    ):  # an echo further off is another layer's, however strong
+        top, bottom = (
+            max(0, int(step.centre - step.reach - 3 * step.step_sd)),
+            int(step.centre + step.reach + 3 * step.step_sd) + 1,
+        )
+        fill(rows[LOG_RATIO, 0], -2 * chain.SPAN)
+        copy_scaled(log_ratio[0, top:bottom], 1.0, rows[LOG_RATIO, 0, top:bottom])
+        log_ratio = rows[LOG_RATIO]
     absent *= chain.exponentiate(step, log_ratio, rows[LIKELIHOOD])
     gate = prior[0, 0, step.first : step.stop]
     for k in range(len(gate)):

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from groundswell.core.errors import SettingsError
 from groundswell.core.settings import build
 from groundswell.core.traces import Array
-from groundswell.core.tracking.fields import N_FIELDS
+from groundswell.core.tracking.fields import N_FIELDS, SURFACE
 from groundswell.core.tracking.fitting import fitted
 from groundswell.core.tracking.follower import Follower
 from groundswell.core.tracking.settings import TrackSettings
@@ -35,6 +35,16 @@ def track(samples: ArrayLike, **settings: Any) -> Picks:
     return Picks(np.concatenate([none, *track_line(traces, chosen)]))
 
 
+def surface_amplitude(traces: Array) -> float:
+    """The usual size of the first arrival, measured as it is along a line."""
+    sizes = Follower(traces.shape[1], TrackSettings()).push(traces)[:, SURFACE, 0]
+    if not np.isfinite(sizes).any():
+        raise SettingsError(
+            "the plate's record shows no early, strong echo; give depth.plate_amplitude instead"
+        )
+    return float(np.nanmedian(sizes))
+
+
 def track_line(
     traces: Array, settings: TrackSettings, moves: Array | None = None, events: Sequence[Event] = ()
 ) -> Iterator[Array]:
@@ -44,7 +54,7 @@ def track_line(
     if settings.method not in ("smooth", "viterbi"):
         yield from _run(traces, settings, moves, events)
         return
-    # A smoother may look both ways: it calibrates on the traces around its start, and follows a start back too.
+    # A smoother may look both ways: it calibrates around its start, and follows the start back too.
     begin = settings.start[0] if settings.start and settings.start[0] < len(traces) else 0
     if settings.start and settings.start[0] == begin:
         settings = msgspec.structs.replace(settings, start=(0, settings.start[1]))
@@ -56,14 +66,15 @@ def track_line(
     yield from _run(traces[begin:], settings, None if moves is None else moves[begin:], later, primer)
 
 
-def primed_follower(n_samples: int, settings: TrackSettings, primer: Array | None) -> Follower:
+def _primed_follower(n_samples: int, settings: TrackSettings, primer: Array | None) -> Follower:
     scorer = None
     if primer is not None and settings.model is None:
         start = settings.start and (max(0, len(primer) // 2 - 1), settings.start[1])
         first_look = Follower(
             n_samples, msgspec.structs.replace(settings, method="causal", link_gap=0, start=start)
         )
-        first_look.push(primer)
+        with np.errstate(over="ignore"):
+            first_look.push(primer)
         scorer = first_look.scorer
     return Follower(n_samples, settings, scorer)
 
@@ -75,7 +86,7 @@ def _run(
     events: Sequence[Event],
     primer: Array | None = None,
 ) -> Iterator[Array]:
-    follower = primed_follower(traces.shape[1], settings, primer)
+    follower = _primed_follower(traces.shape[1], settings, primer)
     cuts = sorted(
         {*range(0, len(traces), _BLOCK_TRACES), *(index for index, _ in events if index < len(traces))}
     )

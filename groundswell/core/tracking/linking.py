@@ -12,6 +12,7 @@ from groundswell.core.tracking.settings import LONGEST_TRIAL
 
 SHORTEST_SEGMENT = 3
 _FALSE_PICKS_ALLOWED = 1e-3  # a trace
+_LONGEST_FALSE = 12  # longer segments are taken to be real when the false alarms are counted
 _MEMORY_TRACES = 2000
 
 # One layer has a kept segment, which may still be extended, and a new one that is on trial.
@@ -39,7 +40,7 @@ class Linker:
         self._seen = 0
 
     def add(self, picks: Array, reach: float) -> Array:
-        """Return the picks that are now final. Picks on neighbouring traces join if within `reach` samples."""
+        """Return the picks that are now final. Neighbouring picks join if within `reach` samples."""
         out = np.empty_like(picks)
         _link(picks, self._seen, self._max_gap, self.delay, reach, self._ring, self._states, out)
         early, self._seen = max(0, self.delay - self._seen), self._seen + len(picks)
@@ -97,7 +98,7 @@ def _joins(ring: Array, left: int, right: int, max_gap: int, reach: float) -> bo
 
 @kernel()
 def _count_short(state: Any) -> None:
-    if 0 < state.length < LONGEST_TRIAL:
+    if 0 < state.length <= _LONGEST_FALSE:
         state.short_segments += 1
         state.short_picks += state.length
     state.length = 0

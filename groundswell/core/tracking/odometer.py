@@ -22,7 +22,7 @@ _STATE = np.dtype(
         )
     ]
 )
-_METRES_A_DEGREE = 111_195.0
+METRES_A_DEGREE = 111_195.0
 _STRIDE_STEPS = 8  # strides are rounded to eighths, so that an even line gives exactly 1
 _LEAST_STRIDE, _MOST_STRIDE = 1 / 64, 1024.0
 _LEAST_MOVE_M = 1.0  # less is a standing receiver's jitter
@@ -64,10 +64,10 @@ def _measure(headers: Array, dt_s: float, states: Array, moves: Array) -> None:
         # With no wheel, the distance is read from the positions.
         east_m, north_m = header.x_m, header.y_m
         if math.isfinite(header.latitude_deg):
-            east_m, north_m = _METRES_A_DEGREE * header.longitude_deg, _METRES_A_DEGREE * header.latitude_deg
+            east_m, north_m = METRES_A_DEGREE * header.longitude_deg, METRES_A_DEGREE * header.latitude_deg
         across_m = east_m - state.east_m
         if math.isfinite(header.latitude_deg):
-            across_m -= 360 * _METRES_A_DEGREE * np.rint(across_m / (360 * _METRES_A_DEGREE))
+            across_m -= 360 * METRES_A_DEGREE * np.rint(across_m / (360 * METRES_A_DEGREE))
             across_m *= math.cos(math.radians(header.latitude_deg))
         gone_m = math.hypot(across_m, north_m - state.north_m)
         if math.isfinite(east_m + north_m) and not gone_m < _LEAST_MOVE_M:

@@ -101,7 +101,7 @@ class Onset(Scorer):
 
 
 def _is_envelope(traces: Array) -> bool:
-    """A waveform's quiet stretches lie at its mean. An envelope's lie near its least value, which is often 0."""
+    """A waveform's quiet stretches lie at its mean. An envelope's lie near its least value."""
     least, mean = traces.min(), traces.mean()
     quietest = uniform_filter1d(traces.mean(0), max(3, traces.shape[1] // 32), mode="nearest").min()
     return bool(

@@ -5,6 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 from scipy import fft
+from scipy.ndimage import gaussian_filter1d
 
 from groundswell.core.jit import kernel
 from groundswell.core.traces import Array
@@ -105,7 +106,9 @@ class PulseEstimate:
         self._echoes = 0.9 * self._echoes + _stack_echoes(traces, samples, self.wavelet, self._stack)
         if self._echoes:
             edge = np.minimum(1, 2 * np.hanning(len(self._stack) + 2)[1:-1])
-            shape = edge * (self._stack + self._stack[::-1]) / 2
+            # Noise that the filter has once picked up would otherwise be picked, stacked and kept.
+            stack = gaussian_filter1d(self._stack, self.period / 24, mode="constant")
+            shape = edge * (stack + stack[::-1]) / 2
             self.wavelet = as_filter(shape + _PRIOR_ECHOES * as_filter(self._prior))
 
 

@@ -12,7 +12,7 @@ _LEAST_CLIP_STEPS = 100  # below this a flat top is only coarse quantisation
 _GLITCH_FACTOR = 6.0
 _LONGEST_GLITCH = 2
 _TRACES_TO_JUDGE = 4
-# After the last good trace, a channel's memory holds: the usual change a trace, traces seen, glitches in a row.
+# After the last good trace, the memory holds: the usual change a trace, traces seen, glitches in a row.
 MEMORY_EXTRA = 3
 
 
@@ -29,7 +29,7 @@ def _zero_bad_samples(trace: Array) -> int:
 
 @lean_kernel
 def _is_clipped(body: Array, room: Array) -> bool:
-    """A flat top at the trace's largest size, which a rounded summit is not: it is reached by a sudden step."""
+    """A flat top at the trace's largest size."""
     sizes = room[: len(body)]
     for k in range(len(body)):
         sizes[k] = abs(body[k])

@@ -1,4 +1,4 @@
-"""Picks that look ahead: the fixed-lag, forward-backward and Viterbi smoothers, as streams in bounded memory."""
+"""The fixed-lag, forward-backward and Viterbi smoothers, as streams in bounded memory."""
 
 import numpy as np
 
@@ -30,7 +30,7 @@ class History:
 class Refiner:
     """The whole-line smoothers give out their history as it fills, all but the newest quarter.
 
-    That quarter is the least look-ahead that any pick has, and the chain has long forgotten what lies past it.
+    So a pick looks at least that far ahead, and the chain has long forgotten what lies past it.
     """
 
     def __init__(self, settings: TrackSettings, history: History, slopes: Array, scratch: Array) -> None:

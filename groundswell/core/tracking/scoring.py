@@ -43,7 +43,7 @@ def _correlate(trace: Array, wavelet: Array, extend: bool, padded: Array, out: A
 
 @lean_kernel
 def _time_direct_wave(trace: Array, direct: float, period: float, filtered: Array, facts: Array) -> float:
-    """Find this trace's own direct wave near sample |direct|, whose sign is its polarity. Returns its size."""
+    """Find the direct wave near sample |direct|, whose sign is its polarity. Returns its size."""
     sign, usual = math.copysign(1.0, direct), int(abs(direct) + 0.5)
     reach = int(0.45 * period) + 1
     best = min(max(usual, 1), len(trace) - 2)
@@ -69,7 +69,7 @@ def filter_trace(
     out: Array,
     facts: Array,
 ) -> None:
-    """Correlate, and take away the direct wave's side lobes. A `period` of 0 means the paper's plain filter."""
+    """Correlate, and take away the direct wave's side lobes. A `period` of 0 means the plain filter."""
     _correlate(trace, wavelet, period > 0, padded, out)
     facts[TIME_ZERO] = facts[SURFACE] = np.nan
     if not math.isnan(direct):

@@ -119,8 +119,8 @@ class TrackSettings(Section, frozen=True):
 class DepthSettings(Section, frozen=True):
     """The `[depth]` table: how times become depths.
 
-    A plate or a core sets the top layer's speed, in place of the one given. A list gives each layer's, and its
-    last value serves the layers below.
+    A plate or a core sets the top layer's speed, in place of the one given. A list gives each layer's, and
+    its last value serves the layers below.
     """
 
     speed_m_s: float | tuple[float, ...] | None = None

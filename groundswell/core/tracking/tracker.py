@@ -97,5 +97,5 @@ class Tracker:
 
     @property
     def posterior(self) -> Array:
-        """The probability of each delay after the last trace, (layers, samples). A row sums to the presence."""
+        """The probability of each delay after the last trace, (layers, samples)."""
         return self._follower.posterior

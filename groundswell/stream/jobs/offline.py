@@ -1,12 +1,19 @@
 """Runs a line's job straight from a file, with no sockets and no recording."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from pathlib import Path
 
 from groundswell.core.errors import SettingsError
+from groundswell.core.traces import TraceBlock
 from groundswell.drivers.formats.base import TraceSource
 from groundswell.drivers.outputs.folders import new_line_folder
+from groundswell.stream.actions import Action
+from groundswell.stream.alarm_log import AlarmLog
 from groundswell.stream.jobs.base import Job, job_for
+from groundswell.stream.results import Alarm, Result
+from groundswell.stream.script import Script, actions_of
 from groundswell.stream.settings import Settings
 
 
@@ -16,16 +23,43 @@ def run_job(
     """Write the results into a new folder under `out`. `advance` hears how many more traces are done."""
     folder = new_line_folder(out, source.info.name)
     try:
-        job = job_for(source.info, settings, folder, lambda _: None)
+        return fill_folder(source, settings, folder, advance)
     except SettingsError:
-        folder.rmdir()
+        with suppress(OSError):  # it stays if it holds anything
+            folder.rmdir()
         raise
+
+
+def fill_folder(source: TraceSource, settings: Settings, folder: Path, advance: Callable[[int], None]) -> Job:
+    alarms: list[Alarm] = []
+
+    def keep(result: Result) -> None:
+        if isinstance(result, Alarm):
+            alarms.append(result)
+
+    def take(steps: Iterable[TraceBlock | Action]) -> None:
+        for step in steps:
+            if isinstance(step, TraceBlock):
+                job.process(step)
+                advance(len(step))
+            else:
+                with suppress(SettingsError):  # other settings than a recording's can make its action void
+                    job.act(step)
+        job.flush()
+
+    start, n_traces = settings.track.start, -(-source.count() // source.info.n_channels)
+    if source.info.kind == "profile" and start is not None and start[0] >= n_traces:
+        raise SettingsError(f"start trace {start[0]} is past the line's end; use 0 to {n_traces - 1}")
+    job, script = job_for(source.info, settings, folder, keep), Script(actions_of(source))
     try:
         for block in source.blocks():
-            job.process(block)
-            job.flush()
-            advance(len(block))
+            take(script.around(block))
+        take(script.due(math.inf))
     finally:
         job.finish()
+    log = AlarmLog(folder)
+    for alarm in alarms:
+        log.add(alarm)
+    log.flush()
     job.draw()
     return job

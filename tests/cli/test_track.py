@@ -1,0 +1,85 @@
+import numpy as np
+import pytest
+from matplotlib.image import imread
+
+from groundswell.simulators import paper
+from groundswell.simulators.layers import Interface, Medium, render
+from groundswell.simulators.road import road
+from tests.support import read_table, run
+
+
+def test_replay_and_track_write_the_same_picks_of_the_dune(data, tmp_path):
+    dune = data / "gprpy-dune/FILE____032.DZT"
+    assert run("replay", dune, "--out", tmp_path, "--rate", "max", "--headless").status == 0
+    assert run("track", dune, "--out", tmp_path).status == 0
+    live, offline = sorted(tmp_path.iterdir())
+    assert (live / "picks.csv").read_bytes() == (offline / "picks.csv").read_bytes()
+    np.testing.assert_array_equal(imread(live / "picks.png"), imread(offline / "picks.png"))
+    rows = read_table(live / "picks.csv")
+    np.testing.assert_allclose(rows["time_s"], rows["sample"] * 0.09375e-9, rtol=1e-5)
+    np.testing.assert_allclose(rows["distance_m"], np.arange(1040) * 0.02, atol=1e-5)
+
+
+def test_the_demo_ends_with_a_summary_and_exits_when_there_is_no_terminal(tmp_path):
+    outcome = run("demo", "--out", tmp_path, "--rate", "max", "--http", 0)
+    assert outcome.status == 0
+    assert all(
+        words in outcome.out for words in ("http://127.0.0.1:", "under 100 mm", "6000", "mean thickness")
+    )
+    rows = read_table(tmp_path / "simulated_road/picks.csv")
+    errors_m = np.abs(rows["thickness_m"][rows["layer"] == 0] - road().truth["thickness_m"])
+    assert np.mean(errors_m < 0.003) > 0.97
+
+
+def test_a_plates_record_calibrates_the_speed(tmp_path):
+    def save(name, *interfaces):
+        layers = [Interface(np.full(100, sample), size) for sample, size in interfaces]
+        np.save(tmp_path / name, render(layers, Medium(25, 0.004), 512, np.random.default_rng(0)))
+
+    save("plate.npy", (60.0, 1.0))
+    save("road.npy", (60.0, 1 / 3), (260.0, 0.1))
+    outcome = run(
+        "track", tmp_path / "road.npy", "--out", tmp_path, "--dt", 1e-11, "--plate", tmp_path / "plate.npy"
+    )
+    assert "mean thickness 150 mm" in outcome.out
+
+
+def test_a_cube_and_parallel_lines_give_a_map(tmp_path):
+    line, along = np.argwhere(np.ones((4, 60))).T
+    truth = 60 + 1.5 * line + 0.2 * along
+    cube = paper.observe(truth, 12, 128, np.random.default_rng(0)).reshape(4, 60, 128)
+    np.save(tmp_path / "cube.npy", cube)
+    lines = [tmp_path / f"line{n}.npy" for n in range(4)]
+    for path, traces in zip(lines, cube, strict=True):
+        np.save(path, traces)
+    assert "--line-spacing" in run("track", *lines, "--surface", "--out", tmp_path).refusal()
+    for name, files in (("cube", [tmp_path / "cube.npy"]), ("line0", [*lines, "--line-spacing", 3])):
+        assert run("track", *files, "--surface", "--out", tmp_path).status == 0
+        assert np.mean(np.abs(read_table(tmp_path / name / "picks.csv")["sample"] - truth) < 3) > 0.97
+        assert imread(tmp_path / name / "map.png").std() > 0.1
+
+
+def test_the_seabed_is_followed_across_real_shots(data, tmp_path):
+    shots = data / "viking-graben/viking_small.segy"
+    flags = ["--set", "input.kind=shots", "--surface", "--moveout", 1480, "--start", "119,135"]
+    assert run("track", shots, "--out", tmp_path, *flags).status == 0
+    rows = read_table(tmp_path / "viking_small/picks.csv").reshape(4, 120)[:, 90:]
+    offset_m = 262 + 25 * np.arange(29, -1, -1)
+    vertical_s = np.sqrt(rows["time_s"] ** 2 - (offset_m / 1480) ** 2)
+    assert np.mean(np.abs(vertical_s - np.nanmedian(vertical_s)) < 0.03) > 0.9
+
+
+@pytest.mark.parametrize(
+    ("flags", "reason"),
+    [
+        (["--start", "999,100"], "0 to 49"),
+        (["--window", "600,700"], "0 to 511"),
+        (["--speed", "0.1"], "1e8"),
+        (["--target", "onset", "--layers", "2"], "one layer"),
+        (["--set", "depth.core_distance_m=4"], "core_thickness_m"),
+    ],
+)
+def test_a_mistake_gets_one_line_and_leaves_nothing(tmp_path, flags, reason):
+    np.save(tmp_path / "a.npy", road(50).samples)
+    assert reason in run("track", tmp_path / "a.npy", "--out", tmp_path / "out", *flags).refusal()
+    assert not list(tmp_path.glob("out/*"))
