@@ -178,15 +178,13 @@ def _faults(document: Document, layers: dict[_Key, _Layer]) -> None:
             totals[fault] += stretches.traces
             cut |= stretches.count > MOST_LISTED
             for each in stretches.longest():
-                span_m = f"{number(each.from_m, 1)} to {number(each.to_m, 1)}"
+                span_m = " to ".join(dict.fromkeys(number(end, 1) for end in (each.from_m, each.to_m)))
                 span = number(each.first) + (f" to {number(each.last)}" if each.traces > 1 else "")
                 along = span_m if math.isfinite(each.from_m + each.to_m) else NOTHING
                 rows.append((fault.capitalize(), name, span, number(each.traces), along))
     if totals[_NO_PICK]:
         gaps = sum(layer.faults[_NO_PICK].count for layer in layers.values())
-        document.finding(
-            f"Picks are absent in {counted(gaps, 'gap')}, on {counted(totals[_NO_PICK], 'trace')} in all."
-        )
+        document.finding(f"Absent: {counted(totals[_NO_PICK], 'pick')}, in {counted(gaps, 'gap')}.")
     for fault in (_THIN, _MISSING, *_FLAGS):
         if totals[fault]:
             document.finding(f"{fault.capitalize()}: {counted(totals[fault], 'trace')}.")

@@ -119,7 +119,7 @@ def _draw(shots: Array) -> Figure:
         channels.plot(
             shots["shot"], shots[f"{fault}_channels"], marker, color=colour, markersize=3, label=fault
         )
-    channels.set(xlabel="shot", ylabel="Bad channels")
+    channels.set(xlabel="shot", ylabel="Bad channels", ylim=(-0.3, max(channels.get_ylim()[1], 2.3)))
     channels.locator_params(integer=True)
     offset.set_xlabel("shot")
     for axes in (speed, channels):
