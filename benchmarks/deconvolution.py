@@ -38,6 +38,7 @@ def run(page):
     with warnings.catch_warnings(action="ignore", category=gs.DataWarning):
         five_reflectors(page)
         lengths(page)
+        cores(page)
         thin_layers(page)
         real_lines(page)
 
@@ -135,6 +136,16 @@ def lengths(page):
     page.table(
         ["Samples", "ms", "Time a sample, over that at 512"],
         [[n, f"{1e3 * own:.0f}", f"{own / n / (seconds[512] / 512):.2f}"] for n, own in seconds.items()],
+    )
+
+
+def cores(page):
+    samples = road(256).samples
+    contenders = {n: partial(gs.deconvolve, samples, cores=n) for n in (1, None)}
+    seconds = side_by_side(contenders, rounds=1)
+    page.text(
+        f"A road of {len(samples)} traces takes {1e3 * seconds[1] / len(samples):.0f} ms a trace on one "
+        f"core, and all the cores are {seconds[1] / seconds[None]:.2f} times as fast."
     )
 
 

@@ -107,7 +107,7 @@ def test_a_seed_gives_one_answer_on_any_number_of_cores():
         for name in ("reflectivity", "probability", "wavelets", "rhat"):
             np.testing.assert_array_equal(getattr(other, name), getattr(one, name))
     assert not np.array_equal(deconvolve(samples, 6, iterations=8).reflectivity, one.reflectivity)
-    np.testing.assert_allclose(one.reflectors["sample"], np.linspace(30, 50, 130), atol=0.7)
+    np.testing.assert_allclose(one.reflectivity.argmax(1), np.linspace(30, 50, 130), atol=1)
 
 
 def test_lateral_smoothing_keeps_a_faint_layer_and_doubts_a_lone_echo():

@@ -194,17 +194,26 @@ def paper_prior_draw(priors, n_samples, rng):
     return state
 
 
-def paper_facts(state):
+def paper_facts(state, priors):
     energy = np.log((state.reflectivity**2).sum())
-    return [state.present.sum(), energy, *state.theta, *state.theta**2, *np.log(state.scalars[:3])]
+    variances = state.scalars[1] * np.where(state.present, 1, priors.background)
+    standardised = np.bincount(state.present, state.reflectivity**2 / variances - 1, 2)
+    return [
+        state.present.sum(),
+        energy,
+        *standardised,
+        *state.theta,
+        *state.theta**2,
+        *np.log(state.scalars[:3]),
+    ]
 
 
 def test_the_papers_sampler_keeps_the_joint_distribution():
-    priors, rng, seen = Priors((2.0, 5.0), (4.0, 4.0), (4.0, 3.0), 0.5, 0.05), np.random.default_rng(0), []
+    priors, rng, seen = Priors((2.0, 5.0), (4.0, 4.0), (4.0, 1.0), 0.5, 0.05), np.random.default_rng(0), []
     state = paper_prior_draw(priors, 8, rng)
     for _ in range(12_000):
         clean = lfilter([1, state.theta[2]], [1, *state.theta[:2]], state.reflectivity)
         run_paper_chain(rng.normal(clean, np.sqrt(state.scalars[2])), priors, state, 1, True, False, rng)
-        seen.append(paper_facts(state))
-    prior = [paper_facts(paper_prior_draw(priors, 8, rng)) for _ in range(6000)]
+        seen.append(paper_facts(state, priors))
+    prior = [paper_facts(paper_prior_draw(priors, 8, rng), priors) for _ in range(6000)]
     assert standard_errors_apart(np.array(seen), np.array(prior)).max() < MOST_STANDARD_ERRORS
