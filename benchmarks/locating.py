@@ -3,7 +3,7 @@
 import time
 import tracemalloc
 from concurrent.futures import ProcessPoolExecutor
-from functools import partial
+from functools import cache, partial
 from multiprocessing import get_context
 
 import numpy as np
@@ -37,6 +37,7 @@ DT_S, N_SAMPLES, SOURCE_M, SEA = 0.001, 7000, np.array([90.0, 0, 60]), Sea(1510)
 SWEEP = described_sweep(SweepSettings(10.0, 100.0, 4.0), DT_S)
 PAPER = {"method": "paper", "start": (100, 0, 50, 1500)}
 CABLE_M = cables()
+SCANNED_M_S, SCANNED_SAMPLES = np.arange(1470.0, 1551, 10), 900
 
 
 def errors_and_sds(fix, source_m=SOURCE_M):
@@ -166,21 +167,24 @@ def matched(n_samples):
     return fft.rfft(SWEEP.astype(np.float32), fft.next_fast_len(n_samples, real=True)).conj()
 
 
-def radon_scan(gather):
-    """PyLops' hyperbolic Radon transform over apex time and speed, at each x near the source."""
+@cache
+def radon_operators():
+    """PyLops' hyperbolic Radon transform over apex time and speed, for each x near the source."""
     from pylops.signalprocessing import Radon2D
 
-    traces = compress(gather, matched(N_SAMPLES))[:, :1000].astype(np.float64)
-    time_s, speeds_m_s, best = np.arange(1000) * DT_S, np.arange(1470.0, 1551, 10), (-np.inf,)
-    for x_m in np.arange(51.0, 132, 4):
-        # PyLops wants the hyperbola's speed in its own units of samples and receiver spacings.
-        radon = Radon2D(
-            time_s, CABLE_M[:, 0] - x_m, speeds_m_s * (DT_S / 12.5) ** 2,
-            kind="hyperbolic", centeredh=False, onthefly=True, engine="numba",
-        )  # fmt: skip
-        sums = (radon.H @ traces).reshape(len(speeds_m_s), -1)
+    # PyLops wants the hyperbola's speed in its own units of samples and receiver spacings.
+    speeds = SCANNED_M_S * (DT_S / 12.5) ** 2
+    options = {"kind": "hyperbolic", "centeredh": False, "engine": "numba"}
+    time_s = np.arange(SCANNED_SAMPLES) * DT_S
+    return {x_m: Radon2D(time_s, CABLE_M[:, 0] - x_m, speeds, **options).H for x_m in range(51, 132, 4)}
+
+
+def radon_scan(gather):
+    traces, best = compress(gather, matched(N_SAMPLES))[:, :SCANNED_SAMPLES].astype(np.float64), (-np.inf,)
+    for x_m, stack in radon_operators().items():
+        sums = (stack @ traces).reshape(len(SCANNED_M_S), -1)
         speed, apex = np.unravel_index(sums.argmax(), sums.shape)
-        best = max(best, (sums.max(), x_m, 0, time_s[apex] * speeds_m_s[speed]))
+        best = max(best, (sums.max(), x_m, 0, apex * DT_S * SCANNED_M_S[speed]))
     return np.array(best[1:])
 
 
@@ -194,7 +198,7 @@ def peers(page):
             lambda g: gs.locate(g, CABLE_M[:, 0], DT_S, SWEEP, **PAPER).position_m,
         ),
         "MUSIC, given the speed and a start": (20, refined_music),
-        "PyLops Radon scan, 4 m and 10 m/s cells within 40 m": (2, radon_scan),
+        "PyLops Radon scan, 4 m and 10 m/s cells within 40 m": (10, radon_scan),
     }
     rows = []
     for name, (count, method) in methods.items():

@@ -73,7 +73,7 @@ def test_sweep_and_receivers_from_files(file, tmp_path):
     assert [float(row["x_m"]) for row in fixes(tmp_path)] == pytest.approx([1090] * 3, abs=0.3)
 
 
-def test_missing_geometry_gives_a_reason_and_a_picture(data, tmp_path):
+def test_missing_geometry_gives_a_reason(data, tmp_path):
     assert "no positions" in run("locate", data / "segd" / "sercel.segd", "--out", tmp_path).out
     assert [(row["ok"], row["x_m"]) for row in fixes(tmp_path)] == [("0", "")]
 
@@ -92,3 +92,12 @@ def test_what_does_not_fit_is_refused_and_writes_nothing(file, tmp_path):
     ):
         assert words in run("locate", *arguments, "--out", tmp_path / "out").refusal()
     assert not list(tmp_path.glob("out/*"))
+
+
+def test_replay_over_zeromq_gives_the_fixes_of_locate(file, tmp_path):
+    assignments = ("input.kind=shots", "locate.sweep.channel=60", "locate.geometry.spacing_m=12.5")
+    chosen = [word for assignment in assignments for word in ("--set", assignment)]
+    assert run("replay", file, "--out", tmp_path / "live", "--rate", "max", "--headless", *chosen).status == 0
+    assert run("locate", file, "--out", tmp_path / "offline", *chosen).status == 0
+    assert fixes(tmp_path / "live") == fixes(tmp_path / "offline")
+    assert [row["ok"] for row in fixes(tmp_path / "live")] == ["1", "0", "1"]

@@ -17,7 +17,7 @@ from groundswell.core.locating.fix import Flag
 from groundswell.core.locating.geometry import SPEED, Spread
 from groundswell.core.locating.interpolation import read_at
 from groundswell.core.locating.onsets import first_breaks, first_period_s, onset, prepare
-from groundswell.core.locating.resolution import STEPS, local_covariance, resolve
+from groundswell.core.locating.resolution import STEPS, Solution, local_covariance, resolve
 from groundswell.core.traces import Array
 
 _POINTS = 32  # a period
@@ -30,6 +30,7 @@ _MOST_UNLIKE = 0.2  # as a share of the energy, beyond the noise
 _LEAST_SNR = 2.5
 _MOST_STACKED = 100
 _ROUNDS = 3
+_GHOST_SHIFT = 0.3
 _SOUND_SCATTER = 0.04  # of a period; more means that some channels were timed on another lobe
 
 
@@ -114,13 +115,24 @@ class ImpulsiveSearch:
             return None
         if event.delayed and fit.scatter_s > self._period_s / 40:
             return None
-        solution = resolve(fit, measure, self._delay_s, measured.onset_sd_s)
+        solution = self._allowing_for_ghost(resolve(fit, measure, self._delay_s, measured.onset_sd_s))
         if reason := EARLIER_WAVE if self._picks.precede(aligned_s) else implausible(solution):
             self.reason = reason
             return None
         among_sound = np.convolve(used, np.ones(5), "same") >= 2
         flags = np.where((signs < 0) & among_sound, Flag.REVERSED, 0)
         return Finding(solution, measured.snr, measured.precision > 0, flags)
+
+    def _allowing_for_ghost(self, solution: Solution) -> Solution:
+        """The ghost reshapes the pulse as its lag changes, and so shifts each time by a share of that lag."""
+        fit, spread = solution.fit, self._problem.spread
+        if not spread.submerged:
+            return solution
+        lag_s = np.minimum(spread.ghost(fit.guess)[0] - spread.direct(fit.guess)[0], self._period_s / 2)
+        shift_s = _GHOST_SHIFT * (lag_s - lag_s[fit.timing.time_s.argmin()])
+        pull = fit.basis @ (fit.timing.slopes[:, 0].T @ (fit.weights * shift_s))
+        moved = (fit.inverse(fit.free()) @ pull @ fit.basis)[:4]
+        return replace(solution, covariance=solution.covariance + np.outer(moved, moved))
 
     def _time(self, aligned_s: Array, stacked: Array, ranges_m: Array) -> _Timed | None:
         """Time every channel against the stack of some, in which the near ones count most."""

@@ -165,3 +165,10 @@ def test_odd_gathers_never_crash_or_give_a_fix(channels, n_samples, length, seed
     receivers_m = rng.normal(size=(channels, 3)) * rng.choice([0, 1, 300], 3)
     sweep = rng.normal(size=length) if seed % 2 and length <= n_samples else None
     assert not gs.locate(gather, receivers_m, DT_S, sweep).ok
+
+
+def test_an_airgun_with_a_ghost_is_no_surer_than_it_should_be():
+    gather = shot((90, 20, 150), TWO_CABLES_M, Sea(surface=-0.9), Noise(30), airgun(DT_S))
+    fix = gs.locate(gather, TWO_CABLES_M, DT_S)
+    assert_found(fix, (90, 20, 150), 6)
+    assert abs(fix.speed_m_s - 1510) < 4 * fix.sd[3]
