@@ -16,7 +16,9 @@ from groundswell.core.migration.summation import Stations, add_traces
 from groundswell.core.migration.times import MOST_STATIONS, Blend, EikonalTimes, UniformTimes
 from groundswell.core.traces import Array
 
-_STRIP_COLUMNS = 32
+# A wide strip reads each trace from memory less often, as long as its own sums stay in the cache.
+_MOST_STRIP_CELLS = 1 << 15
+_STRIPS_A_THREAD = 2
 # The direct wave is muted for this many cycles of the highest frequency, and fades back in over as many.
 _MUTE_CYCLES = 3
 _WIDEST_SHARE_SPACINGS = 2
@@ -60,7 +62,10 @@ class Migrator:
                     coming = pool.submit(prepare, groups[number + 1])
                 by_group = plan.columns_near(stations.x_m[1:])
                 seen = range(max(by_source.start, by_group.start), min(by_source.stop, by_group.stop))
-                strips = (seen[n : n + _STRIP_COLUMNS] for n in range(0, len(seen), _STRIP_COLUMNS))
+                width = 1 + min(
+                    len(seen) // (_STRIPS_A_THREAD * self._threads), _MOST_STRIP_CELLS // plan.n_rows
+                )
+                strips = (seen[n : n + width] for n in range(0, len(seen), width))
                 list(pool.map(partial(self._add_strip, image, stations, blend, bank), strips))
 
     def _add_strip(self, image: Image, stations: Stations, blend: Blend, bank: Bank, columns: range) -> None:

@@ -64,7 +64,7 @@ def add_traces(
     padded, refined = (math.ceil(n / _LANES) * _LANES for n in (n_rows, n_nodes * tables.cells_a_node))
     scratch = _Scratch(
         _aligned_zeros(padded),
-        _aligned_zeros(n_nodes),
+        _aligned_zeros(2, n_nodes),
         _aligned_zeros(4, refined),
         _aligned_zeros(3, n_columns, refined),
         np.zeros(n_columns, np.int64),
@@ -105,17 +105,25 @@ def _refine(coarse: Array, factor: int, out: Array) -> None:
 
 
 @_lean
-def _mix(tables: Tables, slots: Array, weights: Array, node: int, coarse: Array, out: Array) -> None:
-    """One node column of four tables, weighted and brought to the image's rows."""
-    last = tables.mean.shape[1] - 1
+def _mix(tables: Tables, blend: Blend, station: int, node: int, scratch: _Scratch, side: int) -> None:
+    """One node column of a station's mean slowness and of its derivative, brought to the image's rows."""
+    slots, weights, slopes = blend.slots[station], blend.weights[station], blend.slopes[station]
+    last, factor = tables.mean.shape[1] - 1, tables.cells_a_node
     a = tables.mean[slots[0], min(max(node - tables.first_nodes[slots[0]], 0), last)]
     b = tables.mean[slots[1], min(max(node - tables.first_nodes[slots[1]], 0), last)]
     c = tables.mean[slots[2], min(max(node - tables.first_nodes[slots[2]], 0), last)]
     d = tables.mean[slots[3], min(max(node - tables.first_nodes[slots[3]], 0), last)]
     wa, wb, wc, wd = weights[0], weights[1], weights[2], weights[3]
-    for k in range(len(coarse)):
-        coarse[k] = wa * a[k] + wb * b[k] + wc * c[k] + wd * d[k]
-    _refine(coarse, tables.cells_a_node, out)
+    sa, sb, sc, sd = slopes[0], slopes[1], slopes[2], slopes[3]
+    mean = scratch.mixed[side] if factor == 1 else scratch.coarse[0]
+    slope = scratch.mixed[2 + side] if factor == 1 else scratch.coarse[1]
+    for k in range(len(a)):
+        ak, bk, ck, dk = a[k], b[k], c[k], d[k]
+        mean[k] = wa * ak + wb * bk + wc * ck + wd * dk
+        slope[k] = sa * ak + sb * bk + sc * ck + sd * dk
+    if factor > 1:
+        _refine(mean, factor, scratch.mixed[side])
+        _refine(slope, factor, scratch.mixed[2 + side])
 
 
 @_lean
@@ -159,7 +167,6 @@ def _sum(
     late, high, weight, places = scratch.taps[0], scratch.taps[1], scratch.taps[2], scratch.places
 
     for station in range(len(stations.x_m)):
-        slots, weights, slopes = blend.slots[station], blend.weights[station], blend.slopes[station]
         station_z_m, across_m = F32(stations.z_m[station]), F32(stations.across_m[station])
         left, right, mixed_node = 0, 1, _NO_NODE
         for n in range(n_columns):
@@ -175,8 +182,7 @@ def _sum(
             if mixed_node == _NO_NODE or (node != mixed_node and tables.mean.shape[1] > 1):
                 for side in range(1 if node == mixed_node + 1 else 0, 2):
                     left, right = right, left
-                    _mix(tables, slots, weights, node + side, scratch.coarse, mixed[right])
-                    _mix(tables, slots, slopes, node + side, scratch.coarse, mixed[2 + right])
+                    _mix(tables, blend, station, node + side, scratch, right)
                 mixed_node = node
             share, z_m = F32(offset / factor), scratch.depths_m[first:]
             mean_left, mean_right = mixed[left, first:], mixed[right, first:]
