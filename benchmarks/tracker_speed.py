@@ -73,9 +73,10 @@ def _microseconds(n_samples):
 
 def run(page: Page) -> None:
     page.text(
-        "The paper's scene at 10 dB, with its 41-tap wavelet and a step of 1.6 samples. Our times include the\n"
-        "matched filter, the sub-sample pick and its uncertainty. hmmlearn's scaled forward pass is handed its\n"
-        "likelihoods; the NumPy loop filters, updates a banded chain and takes the largest cell. Best of five."
+        "The paper's scene at 10 dB, with its 41-tap wavelet and a step of 1.6 samples. Our times\n"
+        "include the matched filter, the sub-sample pick and its uncertainty. hmmlearn's scaled forward\n"
+        "pass is handed its likelihoods; the NumPy loop filters, updates a banded chain and takes the\n"
+        "largest cell. Best of five."
     )
     times = {n_samples: _microseconds(n_samples) for n_samples in (128, 512, 2048, 8192)}
     page.table(

@@ -40,8 +40,8 @@ def _paper_scene(n_traces, snr_db, birth, death, seed=0):
 
 def _breaks(page):
     page.text(
-        '"On the layer" is within 4 samples. The paper\'s Figure 3: 128 samples, a step of 1.6, birth 0.1 and\n'
-        "death 0.01, here over 20,000 traces. Each cell is on the layer / picks where there is no layer."
+        '"On the layer" is within 4 samples. The paper\'s Figure 3: 128 samples, a step of 1.6, birth\n'
+        "0.1 and death 0.01, over 20,000 traces. Each cell is on the layer / picks where there is none."
     )
     rows = []
     for snr_db in (0, 2, 6, 12):
@@ -103,8 +103,8 @@ def _rmse(page):
 
 def _dips(page):
     page.text(
-        "A fold whose dip reaches 0.7 samples a trace, causally, over 20,000 traces of 256 samples: the share on\n"
-        "the layer. The walk has the best of five step sizes; the slope model is given 0.7."
+        "A fold whose dip reaches 0.7 samples a trace, causally, over 20,000 traces of 256 samples:\n"
+        "the share on the layer. The walk has the best of five step sizes; the slope model is given 0.7."
     )
     rows = []
     for wavelength in (600, 300):
@@ -167,7 +167,8 @@ def _asphalt(page):
     page.table(["Thickness, mm", "Within 3 mm", "RMS error, mm"], rows)
     noise = np.random.default_rng(0).normal(size=(100_000, 512)).astype(np.float32)
     page.text(
-        f"White noise alone, with no settings, gives picks on {np.isfinite(gs.track(noise).sample).mean():.3%} of 100,000 traces."
+        "White noise alone, with no settings, gives picks on "
+        f"{np.isfinite(gs.track(noise).sample).mean():.3%} of 100,000 traces."
     )
 
 
@@ -187,8 +188,9 @@ def _surfaces(page):
     traces, positions, truth = surveys[10_000]
     fixed, automatic = gs.track_grid(traces, positions, model=model), gs.track_grid(traces, positions)
     page.text(
-        f"A surface with a 20-sample fault on 10,000 scattered traces at 3 dB: {_on(fixed, truth):.1%} on the layer with\n"
-        f"the model, whose intervals cover {_covered(fixed, truth):.1%}, and {_on(automatic, truth):.1%} with no settings. "
+        f"A surface with a 20-sample fault on 10,000 scattered traces at 3 dB:\n"
+        f"{_on(fixed, truth):.1%} on the layer with the model, whose intervals cover "
+        f"{_covered(fixed, truth):.1%}, and {_on(automatic, truth):.1%} with no settings.\n"
         f"Ten times the traces take {seconds[100_000] / seconds[10_000]:.1f} times as long."
     )
 

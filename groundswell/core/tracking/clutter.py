@@ -10,7 +10,7 @@ from groundswell.core.traces import Array
 _MEAN_TO_SD = math.sqrt(math.pi / 2)
 _DYNAMIC_RANGE = 1e4
 _HALF_WINDOW_CELLS = 7  # of half a period each
-_STEEPEST_CHANGE = 1.25  # of the level, from one cell to the next
+_STEEPEST_CHANGE = 1.15  # of the level, from one cell to the next
 _CODA_CELLS = 12
 _LEAST_TEMPER = 0.18
 

@@ -14,7 +14,7 @@ from groundswell.core.tracking.scorer import BATCH, Scorer
 from groundswell.core.tracking.scoring import score_traces
 from groundswell.core.tracking.settings import TrackModel, TrackSettings
 
-_SHARPENING = 0.4
+_SHARPENING = 0.5
 _EAGER_BATCHES = 8  # after these, the pulse is looked at only now and then
 _PULSE_EVERY_BATCHES = 16
 

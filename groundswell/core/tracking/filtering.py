@@ -35,7 +35,7 @@ def _plan_step(layer: Any, stride: float, shift: int, sloped: bool) -> None:
     step.step_sd = layer.base_step_sd * math.sqrt(stride)
     if step.fresh < 0 and seen_before:
         step.centre = layer.last_sample
-        lost = min(layer.lost, _MOST_LOST, 8 * layer.seen) if layer.anchored else layer.lost
+        lost = min(layer.lost, _MOST_LOST, layer.age**2) if layer.anchored else layer.lost
         wander = 3 * math.sqrt(layer.step_variance * (lost + stride))
         step.reach = (1 if layer.anchored else 2) * layer.period + wander
         step.far_share = 0.0 if layer.anchored else _FAR_SHARE if layer.learns else 1.0
@@ -47,7 +47,9 @@ def _plan_step(layer: Any, stride: float, shift: int, sloped: bool) -> None:
 @lean_kernel
 def _remember(layer: Any, sample: float, sd: float, score: float, present: bool) -> None:
     step = layer.step
-    if not present or sd > 2 * layer.period:
+    # A start on nothing would otherwise drift through the noise until it met another layer.
+    doubtful = layer.anchored and layer.age < SETTLED_TRACES and not layer.in_clutter and abs(score) < 3
+    if not present or (doubtful and step.amplitude < 0) or sd > 2 * layer.period:
         layer.lost += 1
         layer.strength *= 0.998
         if layer.learns and not layer.anchored:
@@ -100,18 +102,20 @@ def _keep_order(layers: Array) -> None:
 
 
 @lean_kernel
-def _on_trial(layer: Any) -> bool:
-    return not layer.anchored and (layer.seen < 4 or layer.seen * layer.strength**2 < _PROOF)
+def _proof(layer: Any) -> float:
+    return float(math.inf if layer.anchored else layer.age * layer.strength**2)
 
 
 @lean_kernel
 def _reorder(a: Any, b: Any) -> None:
-    young, old = (a, b) if a.age < b.age else (b, a)
+    young, old = (a, b) if _proof(a) < _proof(b) else (b, a)
     if young.lost > 0 and young.age > 0 and old.lost == 0:
         young.last_sample = old.last_sample  # it has pinched out, and will come back on the same side
     elif old.lost > 0 and young.age >= _YOUNG:
         old.last_sample = young.last_sample
-    elif young.lost == 0 and old.age >= 2 * SETTLED_TRACES and _on_trial(young):
+    elif young.lost == 0 and (
+        _proof(young) < min(_PROOF, _proof(old) / 16) or young.age < min(4, old.age / 16)
+    ):
         young.pick[SAMPLE], young.pick[SD], young.pick[PRESENCE] = (
             np.nan,
             np.nan,

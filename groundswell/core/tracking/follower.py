@@ -133,7 +133,7 @@ class Follower:
                 other["anchored"], other["lost"], other["seen"], other["step"]["fresh"] = False, 1, 0, 0.01
         layer = self._layers[int(np.argmax(self._layers["rank"] == rank))]
         layer["anchored"], layer["last_sample"], layer["trailing"] = True, sample, sample
-        layer["waiting"] = layer["lost"] = layer["seen"] = layer["strength"] = 0
+        layer["waiting"] = layer["lost"] = layer["seen"] = layer["age"] = layer["strength"] = 0
         if self.scorer.learns:
             layer["step_variance"] = (self.scorer.period / 10) ** 2
         step = layer["step"]
@@ -155,7 +155,9 @@ class Follower:
             ("strength", 0),
         ):
             self._layers[field][outside] = value
-        self._layers["step"]["fresh"][outside], self._layers["step"]["far_share"][outside] = 0.01, 1
+        self._layers["waiting"][outside] = False
+        for field, value in (("fresh", 0.01), ("far_share", 1), ("positive_share", 0.5)):
+            self._layers["step"][field][outside] = value
         self._follow_calibration()
 
     def use_pulse(self, pulse: Array) -> None:

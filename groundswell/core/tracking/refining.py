@@ -103,15 +103,10 @@ class Refiner:
 
 @kernel()
 def _untangle(picks: Array, least_gap: float) -> None:
-    """Each layer was smoothed alone. Where two met on one echo, drop the less likely; then restore order."""
+    """Each layer was smoothed alone. Where two met on one echo or crossed, drop the less certain."""
     for pick in picks:
-        for _ in range(pick.shape[1] - 1):
-            for upper in range(pick.shape[1]):
-                for lower in range(upper + 1, pick.shape[1]):
-                    gap = pick[SAMPLE, lower] - pick[SAMPLE, upper]
-                    if abs(gap) < least_gap:
-                        weaker = lower if pick[PRESENCE, lower] <= pick[PRESENCE, upper] else upper
-                        pick[SAMPLE, weaker], pick[SD, weaker], pick[PRESENCE, weaker] = np.nan, np.nan, 0.0
-                    elif gap < 0:
-                        for field in range(PRESENCE + 1):
-                            pick[field, upper], pick[field, lower] = pick[field, lower], pick[field, upper]
+        for upper in range(pick.shape[1]):
+            for lower in range(upper + 1, pick.shape[1]):
+                if pick[SAMPLE, lower] - pick[SAMPLE, upper] < least_gap:
+                    weaker = lower if pick[SD, lower] >= pick[SD, upper] else upper
+                    pick[SAMPLE, weaker], pick[SD, weaker], pick[PRESENCE, weaker] = np.nan, np.nan, 0.0

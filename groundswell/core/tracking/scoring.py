@@ -19,8 +19,8 @@ from groundswell.core.tracking.vector import (
 )
 
 _MAX_SCORE = 1e6
-# A stretch whose capped scores average more than the usual 0.8 is noisier than the line so far.
-_SCORE_CAP, _NOISY_MEAN, _SWAMPED_MEAN = 2.5, 0.9, 2.2
+# A stretch whose capped scores average more than 0.8 is noisier than the line so far.
+_SCORE_CAP, _NOISY_MEAN, _SWAMPED_MEAN = 2.5, 0.8, 2.0
 _ZONE_PERIODS = 8
 
 
@@ -79,10 +79,14 @@ def filter_trace(
 
 @lean_kernel
 def _calm_factor(scores: Array) -> float:
-    capped = F32(0)
-    for k in range(len(scores)):
-        capped += min(abs(scores[k]), F32(_SCORE_CAP))
-    return float(min(1.0, _NOISY_MEAN * len(scores) / max(capped, 1e-9)))
+    """Judged on the two quietest quarters of the stretch, as a layer may fill the others."""
+    size, least, second = len(scores) // 4, F32(1e9), F32(1e9)
+    for quarter in range(4):
+        part, capped = scores[quarter * size : (quarter + 1) * size], F32(0)
+        for k in range(len(part)):
+            capped += min(abs(part[k]), F32(_SCORE_CAP))
+        least, second = min(least, capped), min(second, max(least, capped))
+    return float(min(1.0, 2 * _NOISY_MEAN * size / (least + second))) if second > 0 else 1.0
 
 
 @lean_kernel

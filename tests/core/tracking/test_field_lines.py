@@ -50,7 +50,7 @@ def test_the_dune_smoothed_from_one_start(dune, start):
 def test_the_penobscot_seabed_from_one_start(data, method):
     seabed = np.load(data / "penobscot/Penobscot_Seabed.npy")[:, 155]
     known = np.flatnonzero(np.isfinite(seabed))
-    start = known[0] if method == "causal" else 300
+    start = known[0]
     picks = gs.track(
         read(data / "penobscot/penobscot_xl1155.sgy").samples, method=method, start=(start, seabed[start])
     )

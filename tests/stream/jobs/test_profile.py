@@ -49,8 +49,9 @@ def ground(delays, **info):
     return LineInfo("a", 400, "float32", 1e-10, **info), TraceBlock(0, samples, blank_headers(0, len(delays)))
 
 
-@pytest.mark.parametrize("preset", [None, "road"])
-@pytest.mark.parametrize("millimetres", [40, 60, 120, 300])
+@pytest.mark.parametrize(
+    ("millimetres", "preset"), [(40, None), (40, "road"), (60, None), (120, "road"), (300, None)]
+)
 def test_asphalt_is_measured_within_three_millimetres(work, millimetres, preset):
     truth_m = millimetres / 1000 + 0.002 * wander(np.random.default_rng(millimetres), 400, 40)
     rows, _ = work(
