@@ -19,18 +19,12 @@ _PATIENCE_S = 10.0
 _SAMPLED_TRACES = 16
 
 
-def line_id_of(source: TraceSource, *, growing: bool = False) -> str:
-    """An id that is the same whenever this file is sent, so that a sender that was killed resumes its line.
-
-    Any change to the file makes another line. A `growing` file is known by its path and its first trace
-    alone, so wait until it has one.
-    """
+def line_id_of(source: TraceSource) -> str:
+    """The same whenever this file is sent unchanged, so that a sender that was killed resumes its line."""
     path, count = source.path.resolve(), source.count()
-    identity: list[object] = [bytes(path), source.info.n_samples, source.info.n_channels, source.info.dt_s]
-    if not growing:
-        identity += [source.info, count, path.stat().st_mtime_ns if path.exists() else 0]
+    identity = (bytes(path), source.info, count, path.stat().st_mtime_ns if path.exists() else 0)
     digest = hashlib.blake2b(encode(identity), digest_size=16)
-    for seq in range(min(count, 1)) if growing else range(0, count, count // _SAMPLED_TRACES + 1):
+    for seq in range(0, count, count // _SAMPLED_TRACES + 1):
         digest.update(source.read(seq, 1).samples.tobytes())
     return digest.hexdigest()
 

@@ -6,10 +6,10 @@ from collections import Counter
 from contextlib import suppress
 from pathlib import Path
 
+from groundswell.drivers.outputs.rows import as_cell
 from groundswell.stream.results import Alarm
 
 _COLUMNS = ("trace", "name", "active", "acknowledged", "text")
-_FORMULA_STARTS = tuple("=+-@")
 _MOST_UNWRITTEN_BYTES = 1 << 20
 
 
@@ -34,7 +34,13 @@ class AlarmLog:
 
     def add(self, alarm: Alarm) -> None:
         row = _row(
-            (alarm.trace, _cell(alarm.name), int(alarm.active), int(alarm.acknowledged), _cell(alarm.text))
+            (
+                alarm.trace,
+                as_cell(alarm.name),
+                int(alarm.active),
+                int(alarm.acknowledged),
+                as_cell(alarm.text),
+            )
         )
         if self._earlier[row] > 0:
             self._earlier[row] -= 1
@@ -50,12 +56,6 @@ class AlarmLog:
                 file.truncate()
             self._size += len(rows)
             del self._unwritten[: len(rows)]
-
-
-def _cell(text: str) -> str:
-    """Text that a spreadsheet will not run as a formula."""
-    plain = "".join(letter if letter.isprintable() else " " for letter in text).strip()
-    return f"'{plain}" if plain.startswith(_FORMULA_STARTS) else plain
 
 
 def _row(cells: tuple[object, ...]) -> bytes:

@@ -21,6 +21,7 @@ from groundswell.stream.actions import Acknowledge, Action, TimedAction
 from groundswell.stream.alarm_log import AlarmLog
 from groundswell.stream.inbox import Inbox
 from groundswell.stream.jobs.base import job_for
+from groundswell.stream.jobs.warming import warm_up
 from groundswell.stream.link_settings import MB
 from groundswell.stream.messages import Start
 from groundswell.stream.recording.entries import (
@@ -122,6 +123,7 @@ class LiveLine:
         self._start_recorder()
 
     def _start_job(self) -> None:
+        warm_up(self.settings, self.info.kind)
         self._alarm_log = AlarmLog(self.folder)
         self.job = job_for(self.info, self.settings, self.folder, self.emit)
 

@@ -18,6 +18,7 @@ from groundswell.core.errors import FileError
 from groundswell.core.traces import LineInfo, TraceBlock, blank_headers
 from groundswell.drivers.formats.base import RecordFile
 from groundswell.drivers.outputs.table import Table
+from groundswell.simulators.cable import Cable
 from groundswell.stream import health, roster
 from groundswell.stream.actions import Acknowledge, Mark, SetWindow
 from groundswell.stream.jobs.profile import ProfileJob
@@ -26,7 +27,7 @@ from groundswell.stream.opening import open_line
 from groundswell.stream.recording import writer
 from groundswell.stream.results import Observer
 from groundswell.stream.sender import LineSender
-from tests.stream.rig import Cable, Client, Disk, alarms_in, no_pictures, road_samples, serving, until
+from tests.stream.rig import Client, Disk, alarms_in, no_pictures, road_samples, serving, until
 from tests.support import read_table, run
 
 SAMPLES = road_samples(1200)

@@ -9,7 +9,7 @@ from groundswell.core.tracking.vector import F32, copy_scaled, largest, lean_ker
 _HUGE = 1e30
 _CLIPPED_RUN = 3
 _LEAST_CLIP_STEPS = 100  # below this a flat top is only coarse quantisation
-_GLITCH_FACTOR = 6.0
+_GLITCH_FACTOR = 4.0
 _LONGEST_GLITCH = 2
 _TRACES_TO_JUDGE = 4
 # After the last good trace, the memory holds: the usual change a trace, traces seen, glitches in a row.

@@ -38,3 +38,9 @@ def _cell(value: Any) -> Any:
     if isinstance(value, float):
         return f"{value:.4f}" if abs(value) >= 100 else f"{value:.7g}"
     return int(value) if isinstance(value, bool) else value
+
+
+def as_cell(text: str) -> str:
+    """Text that a spreadsheet will not run as a formula."""
+    plain = "".join(letter if letter.isprintable() else " " for letter in text).strip()
+    return f"'{plain}" if plain.startswith(tuple("=+-@")) else plain
