@@ -221,8 +221,9 @@ async def measure_viewers(page: Page) -> None:
         runs: list[list[tuple[float, float]]] = [[], []]
         for _ in range(ROUNDS):
             runs[0].append(await asyncio.to_thread(bare.flat_out))
-            async with viewers(watched.url):
+            async with viewers(watched.url) as read_bytes:
                 runs[1].append(await asyncio.to_thread(watched.flat_out))
+            least_mb = min(least_mb, min(read_bytes) / 1e6)
     rates_hz, costs_us = np.median(runs, axis=1).T
     page.text(
         f"Two processors with default settings take turns: one headless, and one with {VIEWERS} viewers, of "
@@ -237,7 +238,8 @@ async def measure_viewers(page: Page) -> None:
     page.text(
         f"Flat out, the viewers cost **{1 - rates_hz[1] / rates_hz[0]:.1%}** of the rate and add "
         f"{costs_us[1] / costs_us[0] - 1:.1%} to the CPU time of a trace. In the paced run they take "
-        f"{shares[1] - shares[0]:.1%} of a core, and each live one read at least {least_mb:.1f} MB."
+        f"{shares[1] - shares[0]:.1%} of a core. In every run each live one read at least "
+        f"{least_mb:.1f} MB."
     )
 
 
