@@ -66,7 +66,7 @@ def blank_headers(seq: int, count: int, n_channels: int = 1) -> Array:
     return headers
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)  # not frozen, as that triples the cost of making one
 class TraceBlock:
     """Consecutive traces of one line. `seq` numbers the first, counting those of every channel."""
 

@@ -23,7 +23,7 @@ class Result(ABC):
         """Its fields on the results socket, in plain types. None keeps it off that socket."""
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Picks(Result):
     """Records of `core.tracking.rows.PICK`, one a trace, channel and layer.
 

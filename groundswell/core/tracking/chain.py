@@ -74,7 +74,12 @@ def new_scratch(n_samples: int) -> Array:
 def gaussian_band(step: Any, scale: float, band: Array) -> int:
     """Write the step probabilities times `scale`, and return their half width (equations 6 and 7)."""
     cells = step.stop - step.first
-    half = min(math.ceil(BAND_SDS * step.step_sd - 0.5), cells - 1)
+    # A chain that can jump needs less of the Gaussian's tail.
+    half = min(math.ceil((BAND_SDS if step.jump == 0 else 4.5) * step.step_sd - 0.5), cells - 1)
+    made_for = band[len(band) - 3 :]
+    if made_for[0] == F32(step.step_sd) and made_for[1] == F32(scale) and made_for[2] == cells:
+        return int(max(half, 0))
+    made_for[0], made_for[1], made_for[2] = step.step_sd, scale, cells
     if half <= 0:
         band[0] = scale
         return 0

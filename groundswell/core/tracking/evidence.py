@@ -70,8 +70,8 @@ def _unknown_echo(layer: Any, strongest: float, scores: Array, temper: Array, lo
             score = abs(scores[k]) if layer.either_sign else sign * scores[k]
             amplitude = max(score, own_least, _WEAKEST_COHERENT + _WHITE_EXTRA * temper[k])
             out[k] = novelty * temper[k] * amplitude * (score - F32(0.5) * amplitude)
-        if chain.entry_share(step, polarity, (len(log_ratio), 1, 1)) == 0:
-            fill(out, -2 * chain.SPAN)
+        if len(log_ratio) == 2 and step.positive_share == polarity:
+            fill(out, -2 * chain.SPAN)  # the polarity is settled, and is the other one
         top = max(top, largest(out))
     if top > MAX_EVIDENCE:
         shrink = F32(MAX_EVIDENCE / top)

@@ -3,10 +3,9 @@
 # TIME_ZERO is the sample of the direct wave or surface echo, and SURFACE is its amplitude.
 SAMPLE, SD, PRESENCE, TIME_ZERO, SURFACE, FLAGS = range(6)
 N_FIELDS = 6
-# A scorer's facts about a trace have those columns and two more: the distance from the last trace in nominal
-# spacings, and the samples by which the record moved.
-STRIDE, SHIFT = 6, 7
-N_FACTS = 8
+# A trace's move: its distance from the last in nominal spacings, the samples by which its record moved, and
+# its distance along the line.
+STRIDE, SHIFT, DISTANCE = range(3)
 
 DEAD, CLIPPED, GLITCHED, BRIDGED = 1, 2, 4, 8
 UNUSABLE = DEAD | GLITCHED

@@ -31,6 +31,7 @@ def _plan_step(layer: Any, stride: float, shift: int, sloped: bool) -> None:
     if layer.learns:
         step.blur, step.birth = 2 * layer.period, BIRTH if seen_before else BIRTH * _FAR_SHARE
         rough = max(math.sqrt(1.5 * layer.step_variance), layer.period / 50, 0.3)
+        rough = math.ceil(8 * rough) / 8  # so that the band is seldom made again
         layer.base_step_sd = min(rough, max(layer.period / 3, 1.5)) * (0.25 if sloped else 1.0)
     step.step_sd = layer.base_step_sd * math.sqrt(stride)
     if step.fresh < 0 and seen_before:
@@ -130,6 +131,7 @@ def run_filter(
     scores: Array,
     facts: Array,
     first: int,
+    moves: Array,
     curves: Array,
     layers: Array,
     slopes: Array,
@@ -143,16 +145,18 @@ def run_filter(
 ) -> None:
     """Update every layer with rows of `scores` from `first` on, one for each row of `picks`.
 
-    `beliefs` is (layers, polarity, slope, delay). `steps`, `priors` and `work` are rings with an entry for
-    each trace that a smoother may need, in which `count` traces have been written so far.
+    `moves` has a row for each too, or one for all. `beliefs` is (layers, polarity, slope, delay). `steps`,
+    `priors` and `work` are rings with an entry for each trace that a smoother may need, in which
+    `count` traces have been written so far.
     """
     for done in range(len(picks)):
         n, slot = first + done, (count + done) % len(steps)
+        move = moves[min(done, len(moves) - 1)]
         usable = not int(facts[n, fields.FLAGS]) & fields.UNUSABLE
         for index in range(len(layers)):
             layer, belief, prior, rows = layers[index], beliefs[index], priors[slot, index], work[slot, index]
             step = layer.step
-            _plan_step(layer, facts[n, fields.STRIDE], int(facts[n, fields.SHIFT]), len(slopes) > 1)
+            _plan_step(layer, move[fields.STRIDE], int(move[fields.SHIFT]), len(slopes) > 1)
             weigh_trace(layers, index, scores[n], curves, usable, rows)
 
             step.absent_prior = chain.predict(step, slopes, belief, layer.absent, prior, scratch)

@@ -7,7 +7,7 @@ from groundswell.core.traces import Array
 from groundswell.core.tracking import chain
 from groundswell.core.tracking.echoes import KnownEcho, LearntEcho
 from groundswell.core.tracking.evidence import LAYER
-from groundswell.core.tracking.fields import N_FIELDS, SHIFT, STRIDE
+from groundswell.core.tracking.fields import N_FIELDS
 from groundswell.core.tracking.filtering import BIRTH, DEATH, JUMP, SMOOTH_STEP_PERIODS, run_filter
 from groundswell.core.tracking.linking import Linker
 from groundswell.core.tracking.onset import Onset
@@ -17,6 +17,7 @@ from groundswell.core.tracking.settings import TrackSettings, checked_wavelet
 
 _N_SLOPES = 33
 _TURN = 0.2
+_EVEN = np.array([[1.0, 0.0]])
 _SMOOTHER_LEASH = 2.0
 _MODEL_SLOPE_STEP_SD = 0.25  # what is left of a fixed model's step once the slope carries the rest
 
@@ -49,7 +50,7 @@ class Follower:
         self._linker = Linker(settings.layers, settings.link_gap) if settings.link_gap else None
         self._start = settings.start
         self._calibrations, self._gate = -1, (0, 0, 0.0)
-        self._moved = scorer.batches > 0
+        self._n_layers, self._looks_ahead = settings.layers, settings.looks_ahead
         self._layers = np.zeros(settings.layers, LAYER)
         self._prepare_layers()
 
@@ -80,32 +81,34 @@ class Follower:
 
     def push(self, traces: Array, moves: Array | None = None) -> Array:
         """Picks shaped (traces, field, layers). `moves` has each trace's stride and shift, if not 1 and 0."""
-        scorer, history, done = self.scorer, self.history, 0
-        picks = np.empty((len(traces), N_FIELDS, len(self._layers)))
-        while done < len(traces):
-            stop = min(done + scorer.room(), len(traces))
+        count, done = len(traces), 0
+        picks = np.empty((count, N_FIELDS, self._n_layers))
+        while done < count:
+            stop = done + self.scorer.room
             if self._start is not None:
                 stop = min(stop, done + max(1, self._start[0] - self.count))
-            row, part = scorer.load(traces[done:stop]), picks[done:stop]
-            if moves is not None or self._moved:
-                scorer.facts[row : row + len(part), STRIDE : SHIFT + 1] = (
-                    (1, 0) if moves is None else moves[done:stop, :2]
-                )
-                self._moved = True
-            if scorer.calibrations != self._calibrations:
-                self._follow_calibration()
-            if self._start is not None and self.count == self._start[0]:
-                self.follow(self._start[1], row=row)
-            run_filter(
-                scorer.scores, scorer.facts, row, scorer.curves, self._layers, self._slopes, self._beliefs,
-                self._scratch, self.count, history.steps, history.priors, history.work, part,
-            )  # fmt: skip
-            self.count += len(part)
-            if self._refiner or self._linker:
-                self._refine(part)
-            scorer.advance(len(part))
+            if done == 0 and stop >= count:  # as it is live, where slicing would cost more than the rest
+                self._filter(traces, moves, picks)
+            else:
+                self._filter(traces[done:stop], None if moves is None else moves[done:stop], picks[done:stop])
             done = stop
         return picks
+
+    def _filter(self, traces: Array, moves: Array | None, picks: Array) -> None:
+        scorer, history = self.scorer, self.history
+        row = scorer.load(traces)
+        if scorer.calibrations != self._calibrations:
+            self._follow_calibration()
+        if self._start is not None and self.count == self._start[0]:
+            self.follow(self._start[1], row=row)
+        run_filter(
+            scorer.scores, scorer.facts, row, _EVEN if moves is None else moves, scorer.curves, self._layers,
+            self._slopes, self._beliefs, self._scratch, self.count, history.steps, history.priors, history.work, picks,
+        )  # fmt: skip
+        self.count += len(picks)
+        if self._looks_ahead:
+            self._refine(picks)
+        scorer.advance(len(picks))
 
     def finish(self) -> None:
         """The line has ended: refine all that is left."""

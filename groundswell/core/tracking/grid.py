@@ -111,11 +111,11 @@ def _score_all(
         primer.push(traces[walk[:_PRIMING_TRACES]])
         scorer.facts[:, SAMPLE] = np.nan
         while done < len(walk):
-            part = walk[done : done + scorer.room()]
+            part = walk[done : done + scorer.room]
             row = scorer.load(traces[part])
             scores[part], facts[part] = (
                 scorer.scores[row : row + len(part)],
-                scorer.facts[row : row + len(part), :N_FIELDS],
+                scorer.facts[row : row + len(part)],
             )
             scorer.advance(len(part))
             done += len(part)

@@ -95,7 +95,7 @@ def _run(
             if index == first:
                 apply(follower)
         with np.errstate(over="ignore"):  # what is too large for float32 is zeroed, as NaN is
-            causal = follower.push(traces[first:stop], None if moves is None else moves[first:stop])
+            causal = follower.push(traces[first:stop], None if moves is None else np.array(moves[first:stop]))
         if not settings.looks_ahead:
             yield causal
         yield from follower.refined

@@ -6,6 +6,7 @@ import numpy as np
 
 from groundswell.core.jit import kernel
 from groundswell.core.traces import Array, LineInfo
+from groundswell.core.tracking.fields import DISTANCE, SHIFT, STRIDE
 
 _STATE = np.dtype(
     [
@@ -56,9 +57,9 @@ def _measure(headers: Array, dt_s: float, states: Array, moves: Array) -> None:
                 state.spacing_m = usual_m + max(1 / state.moves, 0.01) * (min(moved_m, 4 * usual_m) - usual_m)
             if state.spacing_m > 0:
                 stride = np.rint(_STRIDE_STEPS * moved_m / state.spacing_m) / _STRIDE_STEPS
-        moves[n, 0] = min(max(stride, _LEAST_STRIDE), _MOST_STRIDE) if math.isfinite(stride) else 1.0
+        moves[n, STRIDE] = min(max(stride, _LEAST_STRIDE), _MOST_STRIDE) if math.isfinite(stride) else 1.0
         shift = np.rint((state.delay_s - header.delay_s) / dt_s)
-        moves[n, 1] = shift if abs(shift) < 1e9 else 0.0
+        moves[n, SHIFT] = shift if abs(shift) < 1e9 else 0.0
         state.trace, state.distance_m, state.delay_s = header.trace, header.distance_m, header.delay_s
 
         # With no wheel, the distance is read from the positions.
@@ -73,4 +74,4 @@ def _measure(headers: Array, dt_s: float, states: Array, moves: Array) -> None:
         if math.isfinite(east_m + north_m) and not gone_m < _LEAST_MOVE_M:
             state.travelled_m += gone_m if math.isfinite(gone_m) else 0.0
             state.east_m, state.north_m, gone_m = east_m, north_m, 0.0
-        moves[n, 2] = header.distance_m if math.isfinite(header.distance_m) else state.travelled_m + gone_m
+        moves[n, DISTANCE] = header.distance_m if math.isfinite(header.distance_m) else state.travelled_m + gone_m

@@ -127,7 +127,7 @@ def _fill_rows(
         for layer in range(layers):
             row = rows[n * layers + layer]
             _copy_facts(headers[n], picks[n, :, layer], dt_s, row)
-            row.layer, row.lag, row.distance_m = layer, lag, moves[n, 2]
+            row.layer, row.lag, row.distance_m = layer, lag, moves[n, fields.DISTANCE]
             # The direct wave has already crossed from one antenna to the other, through the air.
             row.travel_time_s = (
                 row.time_s if math.isnan(zero) else (row.sample - zero) * dt_s + separation_m / LIGHT_M_S

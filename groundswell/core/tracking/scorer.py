@@ -7,7 +7,7 @@ from collections import deque
 import numpy as np
 
 from groundswell.core.traces import Array
-from groundswell.core.tracking.fields import BACKGROUND, FLAGS, N_FACTS, STRIDE, TEMPER, UNUSABLE
+from groundswell.core.tracking.fields import BACKGROUND, FLAGS, N_FIELDS, TEMPER, UNUSABLE
 from groundswell.core.tracking.quality import MEMORY_EXTRA, inspect
 from groundswell.core.tracking.settings import TrackSettings
 
@@ -26,25 +26,19 @@ class Scorer(ABC):
     def __init__(self, n_samples: int, settings: TrackSettings) -> None:
         self.rows = np.zeros((3, BATCH, n_samples), np.float32)
         self.traces, self.filtered, self.scores = self.rows
-        self.facts = np.zeros((BATCH, N_FACTS))
-        self.facts[:, STRIDE], self.facts[:, :FLAGS] = 1, math.nan
+        self.facts = np.zeros((BATCH, N_FIELDS))
+        self.facts[:, :FLAGS] = math.nan
         self.curves = np.zeros((4, max(n_samples, 2)), np.float32)
         self.curves[TEMPER] = 1
         self.mute = 0
         self.row = self.batches = 0
         self.calibrations = 0
+        self.warming = self.learns
+        self.room = 1 if self.warming else BATCH  # how many traces the next `load` may take
         self._memory = np.zeros(n_samples + MEMORY_EXTRA, np.float32)
         self._medians: deque[Array] | None = (
             deque(maxlen=_MEDIAN_BATCHES) if settings.clutter == "median" else None
         )
-
-    @property
-    def warming(self) -> bool:
-        return self.learns and self.batches == 0
-
-    def room(self) -> int:
-        """How many traces the next `load` may take."""
-        return 1 if self.warming else BATCH - self.row
 
     def load(self, traces: Array) -> int:
         """Score traces, and return the row of the first. Call `advance` once the scores have been used."""
@@ -71,7 +65,8 @@ class Scorer(ABC):
         if self.row == 0:
             if self.learns or self._medians is not None:
                 self._calibrate(BATCH)
-            self.batches += 1
+            self.batches, self.warming = self.batches + 1, False
+        self.room = 1 if self.warming else BATCH - self.row
 
     def _usable(self, count: int) -> Array:
         usable: Array = self.facts[:count, FLAGS].astype(int) & UNUSABLE == 0

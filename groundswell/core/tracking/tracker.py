@@ -1,6 +1,5 @@
 """The public tracker: a checked wrapper around one channel's follower."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,11 +13,13 @@ from groundswell.core.tracking.follower import Follower
 from groundswell.core.tracking.settings import TrackSettings
 
 
-@dataclass(frozen=True, slots=True)
 class Picks:
     """Each field is (layers,) for one trace, or (traces, layers). Layers go by depth."""
 
-    _fields: Array
+    __slots__ = ("_fields",)
+
+    def __init__(self, fields: Array) -> None:
+        self._fields = fields
 
     @property
     def sample(self) -> Array:

@@ -10,7 +10,6 @@ from groundswell.core.jit import kernel
 from groundswell.core.traces import Array
 
 F32 = np.float32
-TAP_GROUP = 4
 
 # Without numba's runtime a kernel cannot allocate, and pays for no reference counts.
 CALLED_ACROSS_FILES = [
@@ -92,14 +91,21 @@ def add_scaled(source: Array, factor: float, out: Array) -> None:
 @lean_kernel
 def add_correlation(padded: Array, taps: Array, out: Array) -> None:
     """out[k] += sum over j of taps[j] * padded[k + j]."""
-    grouped = len(taps) - len(taps) % TAP_GROUP
-    for j in range(0, grouped, TAP_GROUP):
-        a, b, c, d = taps[j], taps[j + 1], taps[j + 2], taps[j + 3]
-        x = padded[j:]
+    j = 0
+    while j + 8 <= len(taps):  # several taps a pass, as loading and storing `out` costs as much as a tap
+        t, x = taps[j:], padded[j:]
+        a, b, c, d, e, f, g, h = t[0], t[1], t[2], t[3], t[4], t[5], t[6], t[7]
         for k in range(len(out)):
-            out[k] += a * x[k] + b * x[k + 1] + c * x[k + 2] + d * x[k + 3]
-    for j in range(grouped, len(taps)):
-        add_scaled(padded[j:], taps[j], out)
+            early = a * x[k] + b * x[k + 1] + c * x[k + 2] + d * x[k + 3]
+            out[k] += early + e * x[k + 4] + f * x[k + 5] + g * x[k + 6] + h * x[k + 7]
+        j += 8
+    while j + 3 <= len(taps):
+        a, b, c, x = taps[j], taps[j + 1], taps[j + 2], padded[j:]
+        for k in range(len(out)):
+            out[k] += a * x[k] + b * x[k + 1] + c * x[k + 2]
+        j += 3
+    for last in range(j, len(taps)):
+        add_scaled(padded[last:], np.float64(taps[last]), out)
 
 
 @lean_kernel
