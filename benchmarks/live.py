@@ -79,7 +79,10 @@ def new_line(socket, count, start):
     if start:
         socket.send(encode(Start(line, VERSION, ROAD.info)))
         socket.recv()
-    return [encode(Traces(line, n, ROAD.samples[n % ROAD.count()].tobytes(), headers[n].tobytes())) for n in range(count)]
+    return [
+        encode(Traces(line, n, ROAD.samples[n % ROAD.count()].tobytes(), headers[n].tobytes()))
+        for n in range(count)
+    ]
 
 
 def flood_rate(endpoint, start):
@@ -135,15 +138,27 @@ def ezmsg_rates(count=20_000):
     server.start(("127.0.0.1", 0))
     try:
         with helper(_ezmsg_subscriber, server.address) as (_, pipe):
-            return {name: max(asyncio.run(publish(pipe, tcp)) for _ in range(2)) for name, tcp in (("TCP", True), ("shared memory", False))}
+            return {
+                name: max(asyncio.run(publish(pipe, tcp)) for _ in range(2))
+                for name, tcp in (("TCP", True), ("shared memory", False))
+            }
     finally:
         server.stop()
 
 
 def throughput(page):
     with helper(decode_only) as (bare, _), served() as ours:
-        rounds = [(flood_rate(bare, False), flood_rate(ours.endpoint, True), library_rate(ours.endpoint)) for _ in range(ROUNDS)]
-    rates = dict(zip(("Bare pyzmq, only decoding", "Groundswell", "Groundswell, sent by `gs.Sender`"), np.median(rounds, axis=0), strict=True))
+        rounds = [
+            (flood_rate(bare, False), flood_rate(ours.endpoint, True), library_rate(ours.endpoint))
+            for _ in range(ROUNDS)
+        ]
+    rates = dict(
+        zip(
+            ("Bare pyzmq, only decoding", "Groundswell", "Groundswell, sent by `gs.Sender`"),
+            np.median(rounds, axis=0),
+            strict=True,
+        )
+    )
     rates |= {f"ezmsg over {name}, doing no work": rate for name, rate in ezmsg_rates().items()}
     page.text(
         f"**Throughput.** {FLOOD:,} traces of 512 int16 samples, one a message, over loopback TCP. Groundswell\n"
@@ -151,7 +166,10 @@ def throughput(page):
         f"stops at the last acknowledgement. The first two rows share one ready-made sender. Median of {ROUNDS}."
     )
     floor = next(iter(rates.values()))
-    page.table(["Receiver", "Traces a second", "Share of bare pyzmq"], [[name, f"{rate:,.0f}", f"{rate / floor:.0%}"] for name, rate in rates.items()])
+    page.table(
+        ["Receiver", "Traces a second", "Share of bare pyzmq"],
+        [[name, f"{rate:,.0f}", f"{rate / floor:.0%}"] for name, rate in rates.items()],
+    )
 
 
 def _viewer(pipe, url, line):
@@ -199,7 +217,10 @@ def latency(page):
     floor = figures["Bare ZeroMQ echo"]
     page.table(
         ["", "Median, µs", "p99, µs", "Median, times the echo", "p99, times the echo"],
-        [[name, *(f"{value:.0f}" for value in pair), *(f"{value:.2f}" for value in pair / floor)] for name, pair in figures.items()],
+        [
+            [name, *(f"{value:.0f}" for value in pair), *(f"{value:.2f}" for value in pair / floor)]
+            for name, pair in figures.items()
+        ],
     )
 
 
@@ -209,26 +230,39 @@ def radar_array(channels=41, rate_hz=556, seconds=10):
         for scan in range(scans):
             time.sleep(max(0.0, began_s + scan * pace_s - time.perf_counter()))
             rows = (first + scan + 97 * np.arange(channels)) % ROAD.count()
-            sender.send_block(TraceBlock(sender.next_seq, ROAD.samples[rows], blank_headers(sender.next_seq, channels, channels)))
+            sender.send_block(
+                TraceBlock(
+                    sender.next_seq, ROAD.samples[rows], blank_headers(sender.next_seq, channels, channels)
+                )
+            )
             behind.append((sender.next_seq - sender.acknowledged) / channels * pace_s)
             sender.wait_for_room()
         sender.wait_until_acknowledged()
         return time.perf_counter() - began_s, behind
 
-    with served() as ours, closing(LineSender(ours.endpoint, LineInfo("array", 512, "int16", 2e-11, channels))) as sender:
+    with (
+        served() as ours,
+        closing(LineSender(ours.endpoint, LineInfo("array", 512, "int16", 2e-11, channels))) as sender,
+    ):
         sender.wait_until_connected()
         send(rate_hz, 0)
         behind = send(rate_hz * seconds, 1 / rate_hz)[1]
         flat_out_s = send(rate_hz * seconds, 0)[0]
     first, last = (max(half) for half in np.array_split(behind, 2))
-    return [f"{channels} channels of 512 samples, {rate_hz} scans a second", f"{first:.2f} s, then {last:.2f} s", f"{seconds / flat_out_s:.1f}"]
+    return [
+        f"{channels} channels of 512 samples, {rate_hz} scans a second",
+        f"{first:.2f} s, then {last:.2f} s",
+        f"{seconds / flat_out_s:.1f}",
+    ]
 
 
 def streamer_spread(shots=4, every_s=10):
     sweep_settings = load_settings("vibrator", {}).locate.sweep
     receivers_m, rng = streamer.cables(480, 12.5, 8.0, count=8), np.random.default_rng(0)
     sea = streamer.Sea(1496, surface=-0.9, seabed=0.5)
-    clean = streamer.clean_gather(np.array([300.0, 30, 100]), receivers_m, described_sweep(sweep_settings, 0.002), 0.002, 4000, sea)
+    clean = streamer.clean_gather(
+        np.array([300.0, 30, 100]), receivers_m, described_sweep(sweep_settings, 0.002), 0.002, 4000, sea
+    )
     gather = streamer.with_noise(clean, 0.002, streamer.Noise(-5), rng).astype(np.float32)
     info, waits_s = LineInfo("spread", 4000, "float32", 0.002, len(gather), "shots"), []
     with (
@@ -239,7 +273,10 @@ def streamer_spread(shots=4, every_s=10):
         results.subscribe("fix")
         sender.wait_until_connected()
         for shot in range(shots):
-            headers, began_s = blank_headers(shot * len(gather), len(gather), len(gather)), time.perf_counter()
+            headers, began_s = (
+                blank_headers(shot * len(gather), len(gather), len(gather)),
+                time.perf_counter(),
+            )
             headers["x_m"], headers["y_m"], headers["z_m"] = receivers_m.T
             headers["clock_s"] = every_s * shot
             sender.send_block(TraceBlock(sender.next_seq, gather, headers))
@@ -248,7 +285,11 @@ def streamer_spread(shots=4, every_s=10):
                 raise SystemExit("the spread's shot was not located")
             waits_s.append(time.perf_counter() - began_s)
     first, last = (max(half) for half in np.array_split(waits_s, 2))
-    return [f"{len(gather):,} channels of 8 s at 2 ms, a shot every {every_s} s", f"{first:.2f} s, then {last:.2f} s", f"{every_s / max(waits_s):.1f}"]
+    return [
+        f"{len(gather):,} channels of 8 s at 2 ms, a shot every {every_s} s",
+        f"{first:.2f} s, then {last:.2f} s",
+        f"{every_s / max(waits_s):.1f}",
+    ]
 
 
 def run(page: Page) -> None:

@@ -31,7 +31,9 @@ def served(*options: str, headless: bool = True) -> Iterator[Served]:
     with tempfile.TemporaryDirectory() as out:
         command = [sys.executable, "-m", "groundswell", "serve", "--out", out, *options]
         command += ["--listen", "tcp://127.0.0.1:*", *(["--headless"] if headless else ["--http", "0"])]
-        with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as process:
+        with subprocess.Popen(
+            command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True
+        ) as process:
             try:
                 said = ""
                 while ("listening on" if headless else "display at") not in said:

@@ -12,6 +12,7 @@ from pathlib import Path
 from groundswell.cli.console import say, warn
 from groundswell.cli.sending import send_source
 from groundswell.cli.status import Status
+from groundswell.core.errors import GroundswellError
 from groundswell.drivers.formats.base import TraceSource
 from groundswell.drivers.outputs.folders import make_folder
 from groundswell.stream.processor import Processor
@@ -54,6 +55,10 @@ def run_live(
             if source is not None:
                 await _play(source, processor, rate_hz)
                 await status.a_line_ended.wait()
+                if status.failure:
+                    raise GroundswellError(
+                        f"the line is recorded, but its processing stopped: {status.failure}"
+                    )
                 if page is None or (demo and not sys.stdout.isatty()):
                     return
                 if not sys.stdout.isatty():

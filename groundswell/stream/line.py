@@ -39,6 +39,7 @@ from groundswell.stream.results import Alarm, Observer, Result
 from groundswell.stream.script import Script
 from groundswell.stream.settings import Settings
 from groundswell.stream.threads import on_own_thread
+from groundswell.stream.threads import on_own_thread
 
 _POLL_S = 0.02
 _ONE_PICTURE_AT_A_TIME = threading.Lock()  # matplotlib is not thread-safe
@@ -69,10 +70,11 @@ class LiveLine:
         self.alarms: dict[str, Alarm] = {}
         self.peer = b""
         self._observers, self._counts, self._on_stored = observers, counts, on_stored
-        self._script = Script(start.actions)
+        self.script = Script(start.actions)
         self._queued = 0  # the next trace that the recorder needs
         self._buffer_bytes = 2 * settings.link.buffer_mb * MB  # a driver's window, and as much to spare
         self._live = False
+        self._flushing: asyncio.Future[bool] | None = None
         self._loop, self._thread_id = asyncio.get_running_loop(), threading.get_ident()
         self.watch = watch.Watch(self, self._loop.time())
 
@@ -108,8 +110,8 @@ class LiveLine:
             self._flush()
         for action in script.due(seq):
             self._redo(action)
-        unrecorded = Counter(self._script.waiting) - Counter(recording.actions)
-        self._script = Script(
+        unrecorded = Counter(self.script.waiting) - Counter(recording.actions)
+        self.script = Script(
             [*script.waiting, *(timed for timed in unrecorded.elements() if timed.seq >= seq)]
         )
         self.alarms |= {
@@ -160,10 +162,10 @@ class LiveLine:
             if block.end <= self.received:
                 return
             block = block.rows(self.received - block.seq)
-        if not self._script.waiting:
+        if not self.script.waiting:
             self._process(block)
             return
-        for step in self._script.around(block):
+        for step in self.script.around(block):
             if isinstance(step, TraceBlock):
                 self._process(step)
             else:
@@ -187,7 +189,7 @@ class LiveLine:
                 self._fail(error)
 
     def note_lost(self, seq: int, end: int) -> None:
-        for action in self._script.due(self.received):
+        for action in self.script.due(self.received):
             self._act_from_script(action)
         if seq == self._queued:
             self.recorder.append(LostEntry(seq, end - seq))
@@ -247,7 +249,9 @@ class LiveLine:
                 self.act(action)
         except Exception as error:
             self._fail(error)
-        self._flush()
+        # On a thread, as a stalled disk can hold up even a plain write.
+        if self._flushing is None or self._flushing.done():
+            self._flushing = asyncio.ensure_future(on_own_thread(self._flush))
 
     def rewind(self) -> bool:
         """True if the driver must now be asked for what the recorder had no room for."""
@@ -258,7 +262,7 @@ class LiveLine:
         return True
 
     def end(self) -> None:
-        for action in self._script.due(math.inf):
+        for action in self.script.due(math.inf):
             self._act_from_script(action)
         self.ended = True
 
@@ -267,7 +271,9 @@ class LiveLine:
 
         Unless the end gets recorded the line can be resumed, which also writes its tables again.
         """
-        while not (self._flush() or out_of_time()):  # noqa: ASYNC110
+        if self._flushing is not None:
+            await self._flushing
+        while not (await on_own_thread(self._flush) or out_of_time()):  # noqa: ASYNC110
             await asyncio.sleep(_POLL_S)
         if await on_own_thread(self._attempt, self._finish_tables) and self.ended:
             self.recorder.append(EndEntry(self.received))

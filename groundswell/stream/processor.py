@@ -34,7 +34,7 @@ from groundswell.stream.roster import Roster, check_same_line
 from groundswell.stream.settings import Settings
 from groundswell.stream.threads import on_own_thread
 
-_MOST_MESSAGES_A_TURN = 256
+_MOST_MESSAGES_A_TURN = 1024
 _MOST_BYTES_A_TURN = 2 << 20
 _TICK_S = 0.1
 _HEALTH_EVERY_S = 1.0
@@ -56,7 +56,7 @@ class Processor:
         self._roster = Roster(out, settings, self.observers, self.counts, self._reply)
         self.lines: dict[str, LiveLine] = self._roster.lines
         self._health = Health(self)
-        self._receiving = self._drain_is_due = False
+        self._receiving = self._drain_is_due = self._one_at_a_time = False
 
     def health(self) -> dict[str, Any]:
         """In plain JSON types. Latency runs from reading a message to giving out its causal results."""
@@ -118,10 +118,15 @@ class Processor:
             return
         receive, option = self._socket.recv, self._socket.get
         began_s, room = time.perf_counter(), _MOST_BYTES_A_TURN
-        for _ in range(_MOST_MESSAGES_A_TURN):
+        for taken in range(_MOST_MESSAGES_A_TURN):
+            if (
+                taken == 1 and self._one_at_a_time
+            ):  # finding the socket empty is slow, so let the pick go first
+                self._process_all(began_s)
             try:
                 peer = receive(_NOBLOCK)
             except zmq.Again:
+                self._one_at_a_time = taken <= 1
                 break
             frame = receive()
             while option(_RCVMORE):
@@ -132,7 +137,11 @@ class Processor:
                 self._drain_soon()
                 break
         else:
+            self._one_at_a_time = False
             self._drain_soon()
+        self._process_all(began_s)
+
+    def _process_all(self, began_s: float) -> None:
         for line in self.lines.values():
             if line.inbox.expected != line.inbox.taken:
                 self._process_waiting(line)

@@ -82,6 +82,22 @@ def _trend(level: Array, first: int, cell: int, floor: float, half: int, may_rin
 
 
 @kernel()
+def _spread(by_cell: Array, first: int, cell: int, out: Array) -> None:
+    """Each cell's value at its centre, and straight lines between."""
+    top = min(first + cell // 2, len(out))
+    for k in range(len(out)):
+        out[k] = by_cell[0] if k < top else by_cell[-1]
+    for n in range(len(by_cell) - 1):
+        part, start, rise = (
+            out[top + n * cell : top + (n + 1) * cell],
+            by_cell[n],
+            (by_cell[n + 1] - by_cell[n]) / cell,
+        )
+        for k in range(len(part)):
+            part[k] = start + rise * k
+
+
+@kernel()
 def noise_profile(
     levels: Array, first: int, may_ring: bool, period: float, traces: int, gain: Array, temper: Array
 ) -> None:
@@ -99,9 +115,7 @@ def noise_profile(
     for n in range(len(size)):
         correlation = max(1 - 0.5 * (weight[n] / size[n]) ** 2, 0.0)
         weight[n] = min(1.0, max(_LEAST_TEMPER, 1.5 * (1 - correlation) / (1 + correlation)))
+    _spread(weight, first, cell, temper[: len(gain)])
+    _spread(size, first, cell, gain)
     for k in range(len(gain)):
-        place = min(max((k - first + 0.5) / cell - 0.5, 0.0), len(size) - 1.0)
-        below = int(place)
-        above, share = min(below + 1, len(size) - 1), place - below
-        gain[k] = (k >= first) / (_MEAN_TO_SD * (size[below] + share * (size[above] - size[below])))
-        temper[k] = weight[below] + share * (weight[above] - weight[below])
+        gain[k] = np.float32(1 / _MEAN_TO_SD if k >= first else 0.0) / gain[k]

@@ -16,7 +16,7 @@ from groundswell.core.tracking.settings import TrackModel, TrackSettings
 
 _SHARPENING = 0.5
 _EAGER_BATCHES = 8  # after these, the pulse is looked at only now and then
-_PULSE_EVERY_BATCHES = 16
+_PULSE_EVERY_BATCHES, _SETTLED_BATCHES, _SETTLED_EVERY_BATCHES = 16, 128, 64
 
 
 class _Matched(Scorer):
@@ -94,7 +94,8 @@ class LearntEcho(_Matched):
 
     def _learn(self, good: slice | Array) -> None:
         new_period, count = False, len(self.traces[good])
-        if self.batches < _EAGER_BATCHES or self.batches % _PULSE_EVERY_BATCHES == 0:
+        every = _PULSE_EVERY_BATCHES if self.batches < _SETTLED_BATCHES else _SETTLED_EVERY_BATCHES
+        if self.batches < _EAGER_BATCHES or self.batches % every == 0:
             new_period = self._learn_pulse(good)
         filtered = self.filtered[good]
         self._learn_background(filtered)

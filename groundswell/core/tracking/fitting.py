@@ -51,7 +51,7 @@ def fitted(traces: Array, settings: TrackSettings, iterations: int = _ITERATIONS
             (model.step_sd, model.noise_sd, np.linalg.norm(model.wavelet), model.death)
             for model in (old, new)
         ]
-        if np.allclose(*sizes, rtol=_SETTLED_CHANGE, atol=_LEAST_CHANCE):
+        if np.allclose(sizes[0], sizes[1], rtol=_SETTLED_CHANGE, atol=_LEAST_CHANCE):
             break
     return replace(settings, model=plain.model, window=plain.window, fit=False)
 

@@ -78,7 +78,7 @@ def grow(
     starts, others, strides = graph
     slopes, absents, centres = np.zeros(1), np.zeros(len(picks)), np.zeros(len(picks))
     reached, best = np.zeros(len(picks), np.bool_), np.full(len(picks), np.inf)
-    heap = [(0.0, seed, seed, 1.0)]
+    heap = [(0.0, np.int64(seed), np.int64(seed), 1.0)]
     while heap:
         _, trace, parent, stride = heapq.heappop(heap)
         if reached[trace]:

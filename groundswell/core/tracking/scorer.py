@@ -48,7 +48,7 @@ class Scorer(ABC):
             self.facts[row, FLAGS] = inspect(
                 self.traces[row], True, self.amplitude < 0, self._memory, self.scores[row]
             )
-            if row + 1 in _WARM_UP_COUNTS and self._usable(row + 1)[-1]:
+            if row + 1 in _WARM_UP_COUNTS and row in self._usable(row + 1):
                 self._calibrate(row + 1)
         self._score(row, row + len(traces), not warming)
         return row
@@ -59,7 +59,7 @@ class Scorer(ABC):
         return np.asarray(self.scores[row])
 
     def advance(self, count: int) -> None:
-        if self.warming and not self._usable(self.row + 1)[-1]:
+        if self.warming and self.row not in self._usable(self.row + 1):
             return  # the first batch is made of good traces only
         self.row = (self.row + count) % BATCH
         if self.row == 0:
@@ -68,14 +68,15 @@ class Scorer(ABC):
             self.batches, self.warming = self.batches + 1, False
         self.room = 1 if self.warming else BATCH - self.row
 
-    def _usable(self, count: int) -> Array:
-        usable: Array = self.facts[:count, FLAGS].astype(int) & UNUSABLE == 0
-        return usable
+    def _usable(self, count: int) -> list[int]:
+        return [
+            row for row, flags in enumerate(self.facts[:count, FLAGS].tolist()) if not int(flags) & UNUSABLE
+        ]
 
     def _calibrate(self, count: int) -> None:
-        usable = self._usable(count)
-        if usable.any():
-            self._learn(slice(count) if usable.all() else np.flatnonzero(usable))
+        good = self._usable(count)
+        if good:
+            self._learn(slice(count) if len(good) == count else np.array(good))
             self.calibrations += 1
 
     def _learn_background(self, filtered: Array) -> None:

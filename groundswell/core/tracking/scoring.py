@@ -86,7 +86,7 @@ def _calm_factor(scores: Array) -> float:
         for k in range(len(part)):
             capped += min(abs(part[k]), F32(_SCORE_CAP))
         least, second = min(least, capped), min(second, max(least, capped))
-    return float(min(1.0, 2 * _NOISY_MEAN * size / (least + second))) if second > 0 else 1.0
+    return min(1.0, float(2 * _NOISY_MEAN * size / (least + second))) if second > 0 else 1.0
 
 
 @lean_kernel

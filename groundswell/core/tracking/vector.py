@@ -16,7 +16,9 @@ CALLED_ACROSS_FILES = [
     __file__.replace("vector.py", f"{name}.py")
     for name in ("vector", "chain", "estimate", "evidence", "fields", "quality", "scoring")
 ]
-lean_kernel = kernel(vector_math=True, callees=CALLED_ACROSS_FILES, _nrt=False, no_cfunc_wrapper=True)
+lean_kernel = kernel(
+    vector_math=True, callees=CALLED_ACROSS_FILES, nogil=True, _nrt=False, no_cfunc_wrapper=True
+)
 
 
 def _reinterpret(source: Any, target: Any) -> Any:

@@ -35,7 +35,10 @@ def _decimals(name: str, kind: str) -> int:
 
 
 class Table:
-    """Rows are records whose fields are all int64 or float64. NaN is an empty cell."""
+    """Rows are records whose fields are all int64 or float64. NaN is an empty cell.
+
+    One thread may `add` while another calls `flush`.
+    """
 
     def __init__(self, path: Path, dtype: np.dtype[Any]) -> None:
         self._names = dtype.names or ()
@@ -49,9 +52,11 @@ class Table:
 
     def flush(self) -> None:
         """After an OSError the text is kept, and the next call tries again."""
-        if self._waiting:
-            cells = np.frombuffer(bytearray().join(rows.tobytes() for rows in self._waiting), np.float64)
-            self._waiting = []
+        if count := len(self._waiting):
+            cells = np.frombuffer(
+                bytearray().join([rows.tobytes() for rows in self._waiting[:count]]), np.float64
+            )
+            del self._waiting[:count]
             self._unwritten += format_rows(cells.reshape(-1, len(self._names)), self._decimals).data
         while self._unwritten:
             del self._unwritten[: self._file.write(self._unwritten)]

@@ -37,7 +37,7 @@ class Job(ABC):
 
     @abstractmethod
     def flush(self) -> None:
-        """Write out the rows so far. Called a few times a second."""
+        """Write out the rows so far. Called a few times a second, while another thread runs `process`."""
 
     @abstractmethod
     def finish(self) -> None:

@@ -87,6 +87,7 @@ class SecondPass:
         ):
             if first in speeds_m_s:
                 maker.set_speed(speeds_m_s[first])
-            yield maker.rows(
-                *(np.array(records[name][first:stop]) for name in ("header", "moves", "picks")), lag=lag
+            headers, moves, picks = (
+                np.array(records[name][first:stop]) for name in ("header", "moves", "picks")
             )
+            yield maker.rows(headers, moves, picks, lag)

@@ -55,7 +55,7 @@ class _Stage(Observer):
         if line.info.kind == "profile":
             self._lines[line.id] = defaultdict(partial(_Channel, self._settings))
             # A replay brings the recorded pulse. A second one, at another trace, would change its picks.
-            for timed in line._script.waiting:
+            for timed in line.script.waiting:
                 self.action_applied(line, timed)
 
     def traces_arrived(self, line: LiveLine, block: TraceBlock) -> None:
