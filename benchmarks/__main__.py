@@ -1,13 +1,13 @@
 """`python -m benchmarks [NAME...]` runs benchmarks and rewrites their sections of docs/performance.md."""
 
 import argparse
-import os
 import platform
 import re
 from importlib import import_module
 from pathlib import Path
 
 from benchmarks.harness import ROOT, Page
+from groundswell.core.cores import usable_cores
 
 DOCUMENT = ROOT / "docs" / "performance.md"
 INTRODUCTION = """# Performance
@@ -22,7 +22,7 @@ def machine() -> str:
     cpu_info = Path("/proc/cpuinfo")
     model = re.search(r"model name\s*: (.*)", cpu_info.read_text()) if cpu_info.exists() else None
     processor = model[1] if model else platform.machine()
-    return f"{processor}, {os.cpu_count()} cores, {platform.system()}, Python {platform.python_version()}"
+    return f"{processor}, {usable_cores()} cores, {platform.system()}, Python {platform.python_version()}"
 
 
 def main() -> None:

@@ -1,24 +1,19 @@
 """The live page's frame rate and memory, and what viewers cost ingestion. It reads /proc, so needs Linux."""
 
 import asyncio
-import json
-import os
 import re
 import shutil
-import subprocess
-import sys
-import tempfile
 import time
-from collections.abc import AsyncIterator, Iterator
-from contextlib import asynccontextmanager, closing, contextmanager
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-import aiohttp
 import numpy as np
 from playwright.async_api import Browser, async_playwright
 
 from benchmarks.harness import Page
+from benchmarks.serving import Served, served, viewers
 from groundswell.core.traces import TraceBlock
 from groundswell.simulators.road import road
 from groundswell.stream.sender import LineSender
@@ -61,8 +56,7 @@ WAIT_UNTIL_STALE = """async () => {
 
 @dataclass
 class Server:
-    pid: int
-    url: str
+    process: Served
     sender: LineSender
 
     def __post_init__(self) -> None:
@@ -84,7 +78,7 @@ class Server:
 
     def flat_out(self) -> tuple[float, float]:
         """Traces a second, and the processor's CPU microseconds for each."""
-        began_s, cpu_s, first = time.monotonic(), self.cpu_s(), self.sender.next_seq
+        began_s, cpu_s, first = time.monotonic(), self.process.cpu_s(), self.sender.next_seq
         while time.monotonic() - began_s < FLAT_OUT_S:
             if self.sender.next_seq - self.sender.acknowledged < MOST_IN_FLIGHT:
                 self.send(200)
@@ -93,31 +87,17 @@ class Server:
         while self.sender.acknowledged < self.sender.next_seq:
             time.sleep(0.002)
         count = self.sender.next_seq - first
-        return count / (time.monotonic() - began_s), 1e6 * (self.cpu_s() - cpu_s) / count
-
-    def cpu_s(self) -> float:
-        fields = Path(f"/proc/{self.pid}/stat").read_text().rpartition(")")[2].split()
-        return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+        return count / (time.monotonic() - began_s), 1e6 * (self.process.cpu_s() - cpu_s) / count
 
 
 @contextmanager
 def serving(headless: bool, *options: str) -> Iterator[Server]:
-    with tempfile.TemporaryDirectory() as out:
-        command = [sys.executable, "-m", "groundswell", "serve", "--out", out, *options]
-        command += ["--listen", "tcp://127.0.0.1:*", *(["--headless"] if headless else ["--http", "0"])]
-        with subprocess.Popen(
-            command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True
-        ) as process:
-            try:
-                said = ""
-                while ("listening on" if headless else "display at") not in said:
-                    said += process.stdout.readline() or sys.exit(f"serve did not start: {said}")
-                endpoint = re.search(r"listening on (\S+);", said)[1]
-                with closing(LineSender(endpoint, road(10).info, line=LINE)) as sender:
-                    sender.wait_until_connected()
-                    yield Server(process.pid, said.split()[-1], sender)
-            finally:
-                process.kill()
+    with (
+        served(*options, headless=headless) as process,
+        closing(LineSender(process.endpoint, road(10).info, line=LINE)) as sender,
+    ):
+        sender.wait_until_connected()
+        yield Server(process, sender)
 
 
 def private_mb(pid: int) -> float:
@@ -139,7 +119,7 @@ async def measure_page(page: Page) -> None:
             browser = await playwright.chromium.launch(executable_path=shutil.which("chromium"))
             tab = await browser.new_page(viewport={"width": 1600, "height": 900})
             tools = await tab.context.new_cdp_session(tab)
-            await tab.goto(server.url)
+            await tab.goto(server.process.url)
             await asyncio.to_thread(server.send_paced, FILLING_S)
             await tab.wait_for_selector("#radargram")
             for _ in range(SPELLS):
@@ -184,44 +164,23 @@ async def measure_page(page: Page) -> None:
     )
 
 
-@asynccontextmanager
-async def viewers(url: str) -> AsyncIterator[list[int]]:
-    """All but one read and acknowledge every frame, as a page does. Yields the bytes that each has read."""
-    read_bytes = [0] * (VIEWERS - 1)
-
-    async def keep_reading(socket: aiohttp.ClientWebSocketResponse, number: int) -> None:
-        async for message in socket:
-            read_bytes[number] += len(message.data)
-            await socket.send_str('{"type":"read"}')
-
-    async with aiohttp.ClientSession() as session:
-        sockets = [await session.ws_connect(f"{url}stream", max_msg_size=0) for _ in range(VIEWERS)]
-        for socket in sockets:
-            await socket.send_str(json.dumps({"type": "watch", "line": LINE}))
-        tasks = [asyncio.create_task(keep_reading(socket, n)) for n, socket in enumerate(sockets[1:])]
-        yield read_bytes
-        for task in tasks:
-            task.cancel()
-        await asyncio.wait(tasks)
-
-
 async def cpu_share(server: Server) -> float:
-    began_s, cpu_s = time.monotonic(), server.cpu_s()
+    began_s, cpu_s = time.monotonic(), server.process.cpu_s()
     await asyncio.to_thread(server.send_paced, 5)
-    return (server.cpu_s() - cpu_s) / (time.monotonic() - began_s)
+    return (server.process.cpu_s() - cpu_s) / (time.monotonic() - began_s)
 
 
 async def measure_viewers(page: Page) -> None:
     with serving(headless=True) as bare, serving(headless=False) as watched:
         for server in (bare, watched):
             await asyncio.to_thread(server.send_paced, 0.5)
-        async with viewers(watched.url) as read_bytes:
+        async with viewers(watched.process.url, LINE, VIEWERS - 1, frozen=1) as read_bytes:
             shares = [await cpu_share(server) for server in (bare, watched)]
         least_mb = min(read_bytes) / 1e6
         runs: list[list[tuple[float, float]]] = [[], []]
         for _ in range(ROUNDS):
             runs[0].append(await asyncio.to_thread(bare.flat_out))
-            async with viewers(watched.url) as read_bytes:
+            async with viewers(watched.process.url, LINE, VIEWERS - 1, frozen=1) as read_bytes:
                 runs[1].append(await asyncio.to_thread(watched.flat_out))
             least_mb = min(least_mb, min(read_bytes) / 1e6)
     rates_hz, costs_us = np.median(runs, axis=1).T

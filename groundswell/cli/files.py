@@ -14,12 +14,16 @@ from groundswell.stream.recording.reader import Recording
 from groundswell.stream.settings import Settings
 
 
-def open_with_settings(file: Path, base: Mapping[str, Any] | None = None) -> tuple[TraceSource, Settings]:
+def open_with_settings(
+    file: Path, base: Mapping[str, Any] | None = None, *, detect_shots: bool = False
+) -> tuple[TraceSource, Settings]:
     """A recording's own settings lie between `base` and the command's --config and flags."""
     settings = chosen_settings(base)
-    source = open_line(file, settings.input)
+    source = open_line(file, settings.input, detect_shots=detect_shots)
     check_size(source.info)
     if isinstance(source, Recording):
         settings = chosen_settings(merged(base or {}, source.settings))
+    elif detect_shots and source.info.kind == "shots":  # so that a processor warms up for them
+        settings = chosen_settings(merged(base or {}, {"input": {"kind": "shots"}}))
     warn(source.warnings)
     return source, settings

@@ -69,6 +69,11 @@ def _keep_config(context: click.Context, _: click.Parameter, config: str | None)
     context.meta["groundswell.config"] = config
 
 
+def _keep_shots(context: click.Context, _: click.Parameter, shots: bool) -> None:
+    if shots:
+        _put(context, "input.kind", "shots")
+
+
 def _keep_core(context: click.Context, _: click.Parameter, core: tuple[float, float] | None) -> None:
     for name, value in zip(("depth.core_distance_m", "depth.core_thickness_m"), core or (), strict=False):
         _put(context, name, value)
@@ -122,13 +127,26 @@ config = together(
         help="Change any setting.",
     ),
 )  # fmt: skip
-reading = together(
+correcting = together(
     setting("--dt", "input.dt_s", "SECONDS", "The sample interval, if the file's is wrong."),
     setting("--length-unit", "input.length_unit", "m|ft", "The file's unit of length."),
     setting(
         "--grid-bytes", "input.grid_bytes", "INLINE,CROSSLINE", "Where a SEG-Y cube keeps these numbers."
     ),
     setting("--float-format", "input.float_format", "ibm|ieee", "A SEG-Y file's kind of float."),
+)
+reading = together(
+    correcting,
+    click.option(
+        "--shots", is_flag=True, expose_value=False, callback=_keep_shots,
+        help="Read SEG-Y, SU or SEG-D as shot gathers.",
+    ),
+)  # fmt: skip
+locating = together(
+    setting("--sweep", "locate.sweep.file", "FILE", "The emitted sweep, for records not yet correlated."),
+    setting("--sweep-channel", "locate.sweep.channel", "N", "The channel, from 0, that recorded the sweep."),
+    setting("--receivers", "locate.geometry.file", "FILE", "Receiver positions, as CSV or P1/90."),
+    setting("--spacing", "locate.geometry.spacing_m", "METRES", "Channels lie this far apart on a line."),
 )
 tracking = together(
     setting("--method", "track.method", "NAME", "causal (the default), lag, smooth or viterbi."),

@@ -1,20 +1,17 @@
 """Reads fixes.csv back, also after a spreadsheet has saved it or a user has written their own."""
 
-import csv
-import io
 import math
 import re
 from pathlib import Path
 from typing import NamedTuple
 
 from groundswell.core.errors import FileError
+from groundswell.drivers.tables import UNKNOWN, find_table
 from groundswell.drivers.text import number, read_text
 
 _NEEDED = ("shot", "x_m", "z_m")
 _NUMERIC = re.compile(r"[-+]?(?:\d{1,3}(?:[.,' \u202f\u2019]\d{3})+|\d*)(?:[.,]\d*)?(?:[eE][-+]?\d+)?")
-_UNKNOWN = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")
 _TRUE, _FALSE = ("true", "yes", "y", "wahr", "vrai"), ("false", "no", "n", "falsch", "faux")
-_LINES_ABOVE_HEADER = 20
 
 
 class StoredFix(NamedTuple):
@@ -31,35 +28,27 @@ def read_fixes(path: Path) -> list[StoredFix]:
     if path.is_dir():
         path /= "fixes.csv"
     lines = read_text(path).split("\n")
-    skipped, delimiter, names = _header(path, lines)
-    reader = csv.reader(io.StringIO("\n".join(lines[skipped:])), delimiter=delimiter, skipinitialspace=True)
-    fixes = []
-    try:
-        for cells in reader:
-            row = dict(zip(names, (cell.strip() for cell in cells), strict=False))
-            if not any(row.values()) or cells[0].startswith("#") or _names(cells) == names:
-                continue
-            if any(cell.strip() for cell in cells[len(names) :]):
+    table = find_table(path, lines, lambda cells: set(_NEEDED) <= set(_names(cells)))
+    if table is None:
+        raise FileError(f"{path} has no header with shot, x_m and z_m; give the fixes.csv that locate wrote")
+    names, fixes = _names(table.header), []
+    for line, cells in table.rows:
+        row = dict(zip(names, cells, strict=False))
+        if not any(row.values()) or cells[0].startswith("#") or _names(cells) == names:
+            continue
+        try:
+            if any(cells[len(names) :]):
                 raise ValueError("it has more cells than the header; quote a number that holds a comma")
-            if len(cells) < len(names) and skipped + reader.line_num == len(lines):
+            if len(cells) < len(names) and line == len(lines):
                 raise ValueError("it is cut short; wait for locate to finish, or copy the file again")
             fixes.append(_fix(dict.fromkeys(names, "") | row))
-    except (csv.Error, ValueError) as error:
-        raise FileError(f"{path}, line {skipped + reader.line_num}: {error}") from None
+        except ValueError as error:
+            raise FileError(f"{path}, line {line}: {error}") from None
     return fixes
 
 
 def _names(cells: list[str]) -> list[str]:
     return ["_".join(re.findall(r"[a-z]+", cell.lower())) for cell in cells]
-
-
-def _header(path: Path, lines: list[str]) -> tuple[int, str, list[str]]:
-    for count, line in enumerate(lines[:_LINES_ABOVE_HEADER], 1):
-        for delimiter in ",;\t| ":
-            names = _names(re.split(" +" if delimiter == " " else re.escape(delimiter), line.strip(" ")))
-            if set(_NEEDED) <= set(names):
-                return count, delimiter, names
-    raise FileError(f"{path} has no header with shot, x_m and z_m; give the fixes.csv that locate wrote")
 
 
 def _fix(row: dict[str, str]) -> StoredFix:
@@ -78,7 +67,7 @@ def _fix(row: dict[str, str]) -> StoredFix:
 
 def _value(row: dict[str, str], name: str) -> float:
     cell = row.get(name, "")
-    if cell.lower() in _UNKNOWN:
+    if cell.lower() in UNKNOWN:
         return math.nan
     value = number(cell) if _NUMERIC.fullmatch(cell) else None
     if value is None:

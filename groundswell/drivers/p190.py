@@ -10,7 +10,7 @@ from groundswell.core.errors import FileError
 from groundswell.core.traces import Array
 from groundswell.drivers.formats.base import read_bytes
 from groundswell.drivers.receivers import Navigation
-from groundswell.drivers.text import _wide_encoding, number
+from groundswell.drivers.text import number, wide_encoding
 
 _RECORD = 80
 _GROUP = 26
@@ -18,7 +18,7 @@ _GROUP = 26
 
 def is_p190(path: Path) -> bool:
     head = read_bytes(path, 0, 1 << 14)
-    text = head.decode(_wide_encoding(head) or "latin-1", "replace")
+    text = head.decode(wide_encoding(head) or "latin-1", "replace")
     return bool(re.search(r"(?:^\W{0,3}|^ï»¿|[\r\n])(?:H\d{4}|R[ \d]{3}\d[ \d.-]{18})", text))
 
 
@@ -31,7 +31,7 @@ class P190File(Navigation):
     def __init__(self, path: Path) -> None:
         self._path = path
         head = read_bytes(path, 0, 4 * _RECORD)
-        self._encoding = _wide_encoding(head) or "latin-1"
+        self._encoding = wide_encoding(head) or "latin-1"
         self._has_line_ends = b"\n" in head or b"\r" in head
         self._grid_m = self._height_m = 1.0
         self._shots: dict[int, tuple[int, Array]] = {}
@@ -74,7 +74,7 @@ class P190File(Navigation):
                 begun = True
                 if key in self._slots:
                     places[self._slots[key]] = _value(text[4:13]), _value(text[13:22]), abs(_value(text[22:]))
-        return places * (self._grid_m, self._grid_m, self._height_m)
+        return np.asarray(places * (self._grid_m, self._grid_m, self._height_m))
 
     def source_m(self, shot: int) -> Array | None:
         return self._shots[shot][1] if shot in self._shots else None

@@ -1,6 +1,5 @@
 """Receiver positions from a CSV file or a UKOOA P1/90 file."""
 
-import csv
 import re
 from abc import ABC, abstractmethod
 from pathlib import Path
@@ -10,7 +9,8 @@ import numpy as np
 from groundswell.core.errors import FileError
 from groundswell.core.traces import MAX_CHANNELS, Array
 from groundswell.drivers.formats.base import FOOT_M
-from groundswell.drivers.text import number, read_text
+from groundswell.drivers.tables import HEADER_WITHIN_LINES, UNKNOWN, loose_rows
+from groundswell.drivers.text import NUMBER, number
 
 _NAMES = {
     "shot": ("shot", "shotpoint", "ffid", "sp"),
@@ -19,7 +19,6 @@ _NAMES = {
     "y": ("y", "northing", "north"),
     "z": ("z", "depth"),
 }
-_WHOLE_NUMBER = re.compile(r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?")
 
 
 class Navigation(ABC):
@@ -78,8 +77,10 @@ class ReceiverTable(Navigation):
         return ordered
 
     def _read_columns(self) -> dict[str, Array]:
-        rows = _cells(read_text(self._path))
-        header = next((n for n, (_, cells) in enumerate(rows[:20]) if "x" in _header(cells)), None)
+        rows = loose_rows(self._path, _is_header)
+        header = next(
+            (n for n, (_, cells) in enumerate(rows[:HEADER_WITHIN_LINES]) if _is_header(cells)), None
+        )
         if header is not None:
             width, places, rows = len(rows[header][1]), _header(rows[header][1]), rows[header + 1 :]
             if wide := [line for line, cells in rows if any(cells[width:])]:
@@ -87,7 +88,7 @@ class ReceiverTable(Navigation):
                     f"{self._path}, line {wide[0]} has more cells than the header; with decimal commas, "
                     "separate the cells with semicolons"
                 )
-        elif rows and len(rows[0][1]) in (1, 2, 3) and all(map(_WHOLE_NUMBER.fullmatch, rows[0][1])):
+        elif rows and len(rows[0][1]) in (1, 2, 3) and all(map(NUMBER.fullmatch, rows[0][1])):
             places = {axis: (n, 1.0) for n, axis in enumerate("xyz"[: len(rows[0][1])])}
         else:
             raise FileError(
@@ -100,27 +101,16 @@ class ReceiverTable(Navigation):
 
     def _value(self, line: int, cells: list[str], place: int) -> float:
         cell = cells[place] if place < len(cells) else ""
-        if cell.lower() in ("", "nan", "na", "n/a", "#n/a", "null", "-"):
+        if cell.lower() in UNKNOWN:
             return np.nan
-        value = number(cell) if _WHOLE_NUMBER.fullmatch(cell) else None
+        value = number(cell) if NUMBER.fullmatch(cell) else None
         if value is None:
             raise FileError(f"{self._path}, line {line}: {cell[:30]!r} is not a plain number; correct it")
         return value
 
 
-def _cells(text: str) -> list[tuple[int, list[str]]]:
-    """The line number and cells of each line that is neither blank nor a comment."""
-    lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(" \t,;")]
-    lines = [(n, line) for n, line in lines if not line.lstrip().lower().startswith(("#", "sep="))]
-    last = [line for _, line in lines[-3:]]
-    delimiter = next((mark for mark in ";\t|," if all(mark in line for line in last)), None)
-    spaced_header = bool(lines) and "," not in lines[0][1] and "x" in _header(lines[0][1].split())
-    if delimiter is None or (delimiter == "," and spaced_header):
-        return [(n, [cell.strip('"') for cell in line.split()]) for n, line in lines]
-    split = (
-        next(csv.reader([line[:10_000]], delimiter=delimiter, skipinitialspace=True)) for _, line in lines
-    )
-    return [(n, [cell.strip() for cell in cells]) for (n, _), cells in zip(lines, split, strict=True)]
+def _is_header(cells: list[str]) -> bool:
+    return "x" in _header(cells)
 
 
 def _header(cells: list[str]) -> dict[str, tuple[int, float]]:

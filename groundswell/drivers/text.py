@@ -14,10 +14,11 @@ _CHUNK_BYTES = 1 << 18
 _LINE_END = re.compile(r"\r{0,3}\n|\r")
 # Thousands are grouped beyond doubt only by a space or an apostrophe, or before a different decimal mark.
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([ '\u2019]|[.,](?=\d{3}[.,]\d))\d{3}(?:\1\d{3})*(?:[.,]\d+)?$")
-_NUMBER = re.compile(r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?")
+NUMBER = re.compile(r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?")
 
 
-def _wide_encoding(head: bytes) -> str | None:
+def wide_encoding(head: bytes) -> str | None:
+    """The UTF-16 or UTF-32 encoding that a file's first bytes show, if any."""
     if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"
     if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -42,7 +43,7 @@ def read_text(path: Path) -> str:
         raise FileError(f"cannot read {path}: {error.strerror}") from None
     if len(raw) > _MAX_TEXT_BYTES:
         raise FileError(f"{path} is over {_MAX_TEXT_BYTES >> 20} MiB, so it is not a header or settings file")
-    if encoding := _wide_encoding(raw):
+    if encoding := wide_encoding(raw):
         text = raw.decode(encoding, "replace")
     else:
         try:
@@ -57,7 +58,7 @@ def number(text: str | None) -> float | None:
     text = unicodedata.normalize("NFKC", text or "").strip().strip("\"'")
     if grouped := _GROUPED.match(text):
         text = grouped[0].replace(grouped[1], "")
-    found = _NUMBER.match(text)
+    found = NUMBER.match(text)
     value = float(found[0].replace(",", ".")) if found else math.nan
     return value if math.isfinite(value) else None
 
@@ -107,7 +108,7 @@ class GrowingText:
                 if self._decoder is None:
                     if len(raw) < 4:
                         return
-                    encoding = _wide_encoding(raw) or "utf-8"
+                    encoding = wide_encoding(raw) or "utf-8"
                     self._decoder = codecs.getincrementaldecoder(encoding)("replace")
                 self._offset += len(raw)
                 *lines, rest = _LINE_END.split(self._unfinished + _clean(self._decoder.decode(raw)))

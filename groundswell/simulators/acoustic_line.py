@@ -1,18 +1,18 @@
 """A line of finite-difference shots, as the blocks of a file."""
 
-import os
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
+from groundswell.core.cores import usable_cores
 from groundswell.core.traces import Array, TraceBlock, blank_headers
 from groundswell.simulators.acoustic import AcousticSimulator
 
 
 def shoot_line(simulator: AcousticSimulator, sources_m: Array, receivers_m: Array) -> Array:
     """(shots, receivers, samples), on all cores. `sources_m` is (shots, 2), `receivers_m` (shots, n, 2)."""
-    with ThreadPoolExecutor(os.cpu_count(), "simulation") as pool:
+    with ThreadPoolExecutor(usable_cores(), "simulation") as pool:
         return np.stack(list(pool.map(simulator.shoot, sources_m, receivers_m)))
 
 

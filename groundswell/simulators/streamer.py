@@ -87,7 +87,7 @@ def arrivals(source_m: Array, receivers_m: Array, sea: Sea) -> list[tuple[Array,
     events = []
     for strength, turns in paths:
         if strength:
-            depths = [np.broadcast_to(z, across_m.shape) for z in (source_z, *turns, receiver_z)]
+            depths = [*(np.full(across_m.shape, z) for z in (source_z, *turns)), receiver_z]
             drops = np.abs(np.diff(depths, axis=0)) + 1e-9
             # A path turns where a straight ray would; by Fermat's principle the error is of second order.
             legs = zip(drops / drops.sum(0), depths, depths[1:], strict=False)

@@ -110,7 +110,7 @@ def process(task: Task) -> Outcome:
 
     try:
         settings = build(Settings, task.settings)
-        source = open_line(task.path, settings.input)
+        source = open_line(task.path, settings.input, detect_shots=True)
         check_size(source.info)
         unfinished = Path(tempfile.mkdtemp(prefix=f"{_UNFINISHED}{task.key}-", dir=task.out)) / "line"
         unfinished.mkdir()

@@ -25,13 +25,15 @@ class Line:
     headers: Array
 
 
-def open_line(path: Path, settings: InputSettings | None = None) -> TraceSource:
+def open_line(
+    path: Path, settings: InputSettings | None = None, *, detect_shots: bool = False
+) -> TraceSource:
     """A data file, a recorded line's folder, or one `.mcap` file of it."""
     if is_recording(path):
         return Recording(path, settings)
     if path.is_dir() and (inner := min(path.glob("*/recording-*.mcap"), default=None)):
         raise FileError(f"{path} holds the folders of lines; give one of them, such as {inner.parent}")
-    return open_file(path, settings)
+    return open_file(path, settings, detect_shots=detect_shots)
 
 
 def read_channel(source: TraceSource, channel: int) -> Line:

@@ -30,11 +30,3 @@ class Script:
 
 def actions_of(source: TraceSource) -> list[TimedAction]:
     return source.actions if isinstance(source, Recording) else []
-
-
-def steps_of(source: TraceSource) -> Iterator[TraceBlock | Action]:
-    """A stored line's traces and, if it is a recording, its actions, in their first order."""
-    script = Script(actions_of(source))
-    for block in source.blocks():
-        yield from script.around(block)
-    yield from script.due(float("inf"))

@@ -94,7 +94,9 @@ class Rig:
 async def rigged(
     out: Path, stores: bool, config: str | os.PathLike[str] | None = None, **tables: Any
 ) -> AsyncIterator[Rig]:
-    settings = load_settings(config and os.fspath(config), tables, {"link": {"listen": "tcp://127.0.0.1:*"}})
+    settings = load_settings(
+        os.fspath(config) if config else None, tables, {"link": {"listen": "tcp://127.0.0.1:*"}}
+    )
     processor, listener = Processor(out, settings), _Listener()
     processor.observers.append(listener)
     async with running(processor):

@@ -1,7 +1,5 @@
 """A finished line's results, and their comparison with a stored run."""
 
-import csv
-import io
 import math
 import os
 import shutil
@@ -10,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from groundswell.core.traces import Array
+from groundswell.drivers.tables import TRUTHS, find_table
 from groundswell.drivers.text import number, read_text
 
 Columns = dict[str, Array]
-_TRUTH = {"true": 1.0, "false": 0.0}
 
 
 class Run:
@@ -83,16 +81,15 @@ class Run:
 
 
 def _rows(path: Path) -> list[dict[str, str]]:
-    text = read_text(path)
-    return list(
-        csv.DictReader(
-            io.StringIO(text), delimiter=max(",;\t", key=text.partition("\n")[0].count), restval=""
-        )
-    )
+    table = find_table(path, read_text(path).split("\n"), any)
+    if table is None:
+        return []
+    empty = dict.fromkeys(table.header, "")
+    return [empty | dict(zip(table.header, cells, strict=False)) for _, cells in table.rows]
 
 
 def _value(cell: str) -> float:
-    value = _TRUTH.get(cell.lower(), number(cell))
+    value = TRUTHS.get(cell.lower(), number(cell))
     return math.nan if value is None else value
 
 

@@ -95,8 +95,7 @@ def test_what_does_not_fit_is_refused_and_writes_nothing(file, tmp_path):
 
 
 def test_replay_over_zeromq_gives_the_fixes_of_locate(file, tmp_path):
-    assignments = ("input.kind=shots", "locate.sweep.channel=60", "locate.geometry.spacing_m=12.5")
-    chosen = [word for assignment in assignments for word in ("--set", assignment)]
+    chosen = ("--shots", "--sweep-channel", 60, "--spacing", 12.5)
     assert run("replay", file, "--out", tmp_path / "live", "--rate", "max", "--headless", *chosen).status == 0
     assert run("locate", file, "--out", tmp_path / "offline", *chosen).status == 0
     assert fixes(tmp_path / "live") == fixes(tmp_path / "offline")

@@ -1,4 +1,3 @@
-import os
 from pathlib import Path
 
 import click
@@ -12,6 +11,7 @@ from groundswell.cli import options
 @click.option("--jobs", type=click.IntRange(1), metavar="N", help="Local processes; by default, one a core.")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead.")
 @options.tracking
+@options.locating
 @options.reading
 @options.config
 def batch(paths: tuple[Path, ...], out: Path, jobs: int | None, scheduler: str | None) -> int:
@@ -19,13 +19,14 @@ def batch(paths: tuple[Path, ...], out: Path, jobs: int | None, scheduler: str |
     from collections import Counter
 
     from groundswell.cli.console import progress, say, show_facts, warn
+    from groundswell.core.cores import usable_cores
     from groundswell.stream import campaign, pools
 
     tasks, outcomes = campaign.plan(paths, options.chosen_settings(), out)
     work = (
         pools.run_on_cluster(tasks, scheduler)
         if scheduler
-        else pools.run_locally(tasks, jobs or os.cpu_count() or 1)
+        else pools.run_locally(tasks, jobs or usable_cores())
     )
     total = len(tasks) + len(outcomes)
     try:

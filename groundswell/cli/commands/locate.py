@@ -8,19 +8,15 @@ from groundswell.cli import options
 @click.command()
 @options.file
 @options.out
-@options.setting(
-    "--sweep", "locate.sweep.file", "FILE", "The emitted signal; without one, an airgun is assumed."
-)
-@options.setting(
-    "--sweep-channel", "locate.sweep.channel", "N", "The channel, from 0, that recorded the sweep."
-)
-@options.setting("--receivers", "locate.geometry.file", "FILE", "Receiver positions, as CSV or P1/90.")
-@options.setting("--spacing", "locate.geometry.spacing_m", "METRES", "Channels lie this far apart on a line.")
+@options.locating
 @options.setting("--start", "locate.start", "X,Y,Z,SPEED", "About where the source is; seldom needed.")
 @options.reading
 @options.config
 def locate(file: Path, out: Path) -> None:
-    """Locate the source of every shot in a file, and write fixes and a picture."""
+    """Locate the source of every shot in a file, and write fixes and a picture.
+
+    With no sweep, an airgun is assumed.
+    """
     from groundswell.cli.console import progress, show_facts, warn
     from groundswell.cli.files import open_with_settings
     from groundswell.core.errors import FileError

@@ -45,10 +45,7 @@ def _parse_errors(_: click.Context, __: click.Parameter, text: str | None) -> li
     "--aperture", "migrate.aperture_deg", "DEGREES", "The widest angle from the vertical; 60 by default."
 )
 @setting("--max-frequency", "migrate.max_frequency_hz", "HZ", "The top of the band; by default the data's.")
-@setting("--sweep", "locate.sweep.file", "FILE", "The emitted signal, if the records are not yet correlated.")
-@setting("--sweep-channel", "locate.sweep.channel", "N", "As given to locate.")
-@setting("--receivers", "locate.geometry.file", "FILE", "As given to locate.")
-@setting("--spacing", "locate.geometry.spacing_m", "METRES", "As given to locate.")
+@options.locating
 @options.reading
 @options.config
 def migrate(

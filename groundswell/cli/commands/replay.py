@@ -11,6 +11,7 @@ from groundswell.cli import options
 @options.rate
 @options.serving
 @options.tracking
+@options.locating
 @options.reading
 @options.config
 def replay(file: Path, out: Path, rate_hz: float | None, headless: bool) -> None:
@@ -18,5 +19,5 @@ def replay(file: Path, out: Path, rate_hz: float | None, headless: bool) -> None
     from groundswell.cli.files import open_with_settings
     from groundswell.cli.live import OWN_LINK, run_live
 
-    source, settings = open_with_settings(file, OWN_LINK)
+    source, settings = open_with_settings(file, OWN_LINK, detect_shots=True)
     run_live(out, settings, headless=headless, source=source, rate_hz=rate_hz)

@@ -43,7 +43,7 @@ def send(file: str, endpoint: str, rate_hz: float | None, follow: bool, idle_s: 
         return
     if idle_s is not None:
         raise click.UsageError("--idle ends a line that is being followed; add --follow")
-    source, settings = open_with_settings(Path(file))
+    source, settings = open_with_settings(Path(file), detect_shots=True)
     if settings.gps.address:
         warn(["a live GPS cannot place the traces of a stored file, so it is not used"])
     said = len(source.warnings)

@@ -13,6 +13,7 @@ from groundswell.cli import options
 @options.serving
 @options.guarding
 @options.tracking
+@options.locating
 @options.config
 def serve(out: Path, headless: bool) -> None:
     """Receive, record and process lines from drivers."""

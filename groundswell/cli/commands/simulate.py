@@ -20,7 +20,7 @@ from groundswell.cli import options
     "--nmea", metavar="ADDRESS", help="Play the line's GPS too: over tcp://, udp:// or a serial port."
 )
 @options.rate
-@options.reading
+@options.correcting
 @options.config
 def simulate(
     scene: str,

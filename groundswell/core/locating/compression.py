@@ -164,4 +164,4 @@ def _bridge(length: int, n_samples: int) -> Array:
 
 def _quantiles(frequency: Array, power: Array, shares: tuple[float, float]) -> Array:
     total = np.cumsum(power)
-    return frequency[np.searchsorted(total, np.multiply(shares, total[-1]))]
+    return np.asarray(frequency[np.searchsorted(total, np.multiply(shares, total[-1]))])

@@ -87,7 +87,7 @@ class Fit:
         """The covariance of the `free` unknowns, with zeros for the rest."""
         scale = free / np.sqrt(np.diag(self.normal) + 1e-30)
         scales = np.outer(scale, scale)
-        return np.linalg.inv(self.normal * scales + np.diag(np.where(free, 1e-12, 1.0))) * scales
+        return np.asarray(np.linalg.inv(self.normal * scales + np.diag(np.where(free, 1e-12, 1.0))) * scales)
 
 
 def descend(problem: Problem, guess: Array, measure: Callable[[Array], Timing], steps: int) -> Fit:

@@ -25,7 +25,7 @@ def prepare(traces: Array, dt_s: float, delay_s: float) -> tuple[Record, Record,
     size = fft.next_fast_len(n_samples, real=True)
     some = traces[:: -(-len(traces) // _SPECTRUM_CHANNELS)]
     frequency, power = fft.rfftfreq(size), np.mean(np.abs(fft.rfft(some, size)) ** 2, 0, np.float64)
-    power = uniform_filter1d(power, 1 + len(power) // 100)
+    power = uniform_filter1d(power, 1 + len(frequency) // 100)
     signal = np.maximum(power - 1.3 * np.median(power), 0) * (frequency * n_samples > 4)
     # Each octave counts by its amplitude, so that strong low noise does not set the period.
     total = np.cumsum(np.sqrt(signal) + 1e-30)

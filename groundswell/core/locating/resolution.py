@@ -84,7 +84,7 @@ def _correlation_factor(fit: Fit) -> float:
 def local_covariance(fit: Fit, onset_sd_s: float) -> Array:
     inverse = fit.inverse(fit.free())
     with_onset = inverse @ fit.normal[DELAY] * onset_sd_s
-    return inverse * _correlation_factor(fit) + np.outer(with_onset, with_onset)
+    return np.asarray(inverse * _correlation_factor(fit) + np.outer(with_onset, with_onset))
 
 
 def _with_delay_if_needed(fit: Fit, measure: Callable[[Array], Timing], onset_sd_s: float) -> Fit:

@@ -131,7 +131,7 @@ class SweptSearch:
             ghosted[GHOST] = -0.9
             merged = lag_s < 1.2 * self._compressor.pulse_s
             precision = (spread.ranges_m(plain[:3]).min() / spread.ranges_m(plain[:3]) / 1e-4) ** 2
-            shares = [merged / 2, *([] if merged.all() else [0.5])]
+            shares: list[Array | float] = [merged / 2, *([] if merged.all() else [0.5])]
             if lead is not None:
                 # The last shot settled what the ghost is like, so only the prediction is a rival.
                 shares, ghosted[GHOST] = shares[:1], lead.guess[GHOST] or ghosted[GHOST]
@@ -143,9 +143,9 @@ class SweptSearch:
                 moved = descend(
                     replace(problem, stride_s=np.inf, in_plane=problem.in_plane or spread.narrow),
                     ghosted,
-                    lambda _, shift=shift: shift,
+                    lambda _, shift=shift: shift,  # type: ignore[misc]
                     1,
-                ).guess  # type: ignore[misc]
+                ).guess
                 starts.append((replace(problem, free_ghost=True), moved))
         for polarity in (1, -1) if lead is None else (lead.polarity,):
             yield from ((*start, polarity) for start in starts)

@@ -1,12 +1,12 @@
 """Adds shots to an image one at a time, on all cores."""
 
 import math
-import os
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
 
+from groundswell.core.cores import usable_cores
 from groundswell.core.migration.bank import Bank, make_bank
 from groundswell.core.migration.gather import Gather
 from groundswell.core.migration.image import Image
@@ -29,7 +29,7 @@ class Migrator:
 
     def __init__(self, plan: Plan, threads: int | None = None) -> None:
         self.plan = plan
-        self._threads = threads or os.cpu_count() or 1
+        self._threads = threads or usable_cores()
         self._times = (
             EikonalTimes(plan.medium, plan.cell_m, plan.n_rows, plan.reach_m)
             if isinstance(plan.medium, VelocityModel)

@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import msgspec
+
 from groundswell.core.errors import FileError
 from groundswell.drivers.formats.base import InputSettings, RecordFile, file_size, read_bytes, sibling
 from groundswell.drivers.formats.dt1 import Dt1File
@@ -11,7 +13,7 @@ from groundswell.drivers.formats.npy import NpyFile
 from groundswell.drivers.formats.segd import SegdFile
 from groundswell.drivers.formats.segd_layout import first_record
 from groundswell.drivers.formats.segy import SegyFile
-from groundswell.drivers.formats.segy_layout import find_layout
+from groundswell.drivers.formats.segy_layout import find_layout, required_layout
 from groundswell.drivers.formats.segy_shots import SegyShots
 
 READERS: dict[str, type[RecordFile]] = {
@@ -42,10 +44,26 @@ _DATA_OF_SIDECAR = {
 _ARCHIVES = {b"PK\x03\x04": "zip", b"\x1f\x8b\x08": "gzip", b"7z\xbc\xaf\x27\x1c": "7z", b"Rar!\x1a": "rar"}
 
 
-def open_file(path: Path, settings: InputSettings | None = None, *, growing: bool = False) -> RecordFile:
+def holds_shots(path: Path, reader: type[RecordFile], settings: InputSettings) -> bool:
+    """Unless the settings say, SEG-D does, and so does SEG-Y that we wrote as shots.
+
+    Raises FileError if too little of a SEG-Y file is there to tell.
+    """
+    if reader not in (SegyFile, SegdFile) or settings.kind == "profile":
+        return False
+    if reader is SegdFile or settings.kind == "shots":
+        return True
+    stamp = required_layout(path).stamp
+    return stamp is not None and stamp.shots
+
+
+def open_file(
+    path: Path, settings: InputSettings | None = None, *, growing: bool = False, detect_shots: bool = False
+) -> RecordFile:
     """Open a data file, or the data file that a header or GPS file belongs to.
 
-    With `growing`, a partial last trace is waited for and not warned of.
+    With `growing`, a partial last trace is waited for and not warned of. With `detect_shots`, a file that
+    `holds_shots` is read as gathers with no setting.
     """
     if not path.is_file():
         raise FileError(
@@ -68,6 +86,8 @@ def open_file(path: Path, settings: InputSettings | None = None, *, growing: boo
     if reader is None:
         raise FileError(f"{path} is not in a supported format; Groundswell reads {', '.join(READERS)}")
     settings = settings or InputSettings()
+    if detect_shots and holds_shots(path, reader, settings):
+        settings = msgspec.structs.replace(settings, kind="shots")
     if reader is SegyFile and settings.kind == "shots":
         reader = SegyShots
     return reader(path, settings, growing=growing)

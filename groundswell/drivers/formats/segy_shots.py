@@ -62,7 +62,7 @@ class SegyShots(SegyFile):
                 heads = np.zeros((len(part), _HEAD_BYTES), np.uint8)
                 for n, head in enumerate(heads, first + done):
                     file.seek(self.data_start + n * self.record_bytes)
-                    file.readinto(head)
+                    file.readinto(head.data)
                 part["kind"] = self.field(heads, 29, "i2")
                 for name, byte in _KEY_BYTES.items():
                     part[name] = self.field(heads, byte, "i8" if name in ("source", "group") else "i4")

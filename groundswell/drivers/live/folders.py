@@ -6,10 +6,7 @@ from pathlib import Path
 
 from groundswell.core.errors import FileError
 from groundswell.drivers.formats.base import InputSettings
-from groundswell.drivers.formats.detect import READERS
-from groundswell.drivers.formats.segd import SegdFile
-from groundswell.drivers.formats.segy import SegyFile
-from groundswell.drivers.formats.segy_layout import required_layout
+from groundswell.drivers.formats.detect import READERS, holds_shots
 from groundswell.drivers.live.base import Feed, Instrument
 from groundswell.drivers.live.following import FollowedFile
 from groundswell.drivers.live.links import Report
@@ -96,14 +93,8 @@ class WatchedFolder(Instrument):
 
     def _holds_shot(self, path: Path) -> bool | None:
         """None if too little of it is there to tell."""
-        reader = READERS[path.suffix.lower()]
-        if reader not in (SegyFile, SegdFile) or self._settings.kind == "profile":
-            return False
-        if reader is SegdFile or self._settings.kind == "shots":
-            return True
         try:
-            stamp = required_layout(path).stamp  # our own files say which they are
-            return stamp is not None and stamp.shots
+            return holds_shots(path, READERS[path.suffix.lower()], self._settings)
         except FileError:
             return True if path.parent in self._shots else None
 

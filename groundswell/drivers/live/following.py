@@ -198,7 +198,7 @@ class FollowedFile(Instrument):
             return []
         self._due_s = now_s + STEADY_S / 2
         try:
-            source = open_file(self.path, self._settings, growing=True)
+            source = open_file(self.path, self._settings, growing=True, detect_shots=True)
             if source.path != self.path:  # the user named a header file
                 self.path, self._growth = source.path, Growth(is_new=False)
             if self.finishing:
@@ -233,7 +233,7 @@ class FollowedFile(Instrument):
     def _recheck(self, feed: FileFeed, now_s: float) -> None:
         feed.has_gps_log = feed.has_gps_log or sibling(self.path, *LOG_SUFFIXES) is not None
         try:
-            fresh = open_file(self.path, self._settings, growing=True)
+            fresh = open_file(self.path, self._settings, growing=True, detect_shots=True)
             believed = self._steady_for_s(fresh, now_s) >= STEADY_S or self.finishing
             feed.replaced |= believed and _layout(fresh) != _layout(feed.source)
             feed.still_holds_line()

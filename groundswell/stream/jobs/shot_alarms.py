@@ -19,7 +19,8 @@ class ShotAlarms:
     def changes(self, result: ShotFix) -> list[Alarm]:
         """The alarms that this shot turns on or off."""
         fix, missed = result.fix, result.missed_shots
-        bad, channels = np.count_nonzero(fix.flags & _BAD), np.count_nonzero(fix.flags != Flag.UNPLACED)
+        bad = int(np.count_nonzero(fix.flags & _BAD))
+        channels = int(np.count_nonzero(fix.flags != Flag.UNPLACED))
         levels = {
             "no fix": (2.0 * (not fix.ok), f"no fix: {fix.reason}"),
             "missing shots": (2.0 * missed, f"{missed} {'shot is' if missed == 1 else 'shots are'} missing"),

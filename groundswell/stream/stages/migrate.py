@@ -1,7 +1,6 @@
 """Grows a depth image of each line of shots, with the sources where the locator puts them."""
 
 import asyncio
-import os
 from collections import Counter, deque
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
@@ -9,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from groundswell.core.cores import usable_cores
 from groundswell.core.errors import SettingsError
 from groundswell.core.locating.fix import Fix
 from groundswell.core.migration.gather import Gather
@@ -74,7 +74,7 @@ class _Growing:
         try:
             if self._built is None:
                 medium = float(round(fix.speed_m_s)) if self._medium is None else self._medium
-                spare_cores = max(1, (os.cpu_count() or 1) - 1)
+                spare_cores = max(1, usable_cores() - 1)
                 self._built = LineImage(make_plan(settings.migrate, medium, gather), spare_cores)
             added = self._built.add(shot, gather, fix.position_m)
         except SettingsError:

@@ -1,13 +1,12 @@
 """The report's part on what happened along the line: alarms, the operator's actions, and the settings."""
 
-import csv
-import io
 from pathlib import Path
 from typing import Any
 
 import msgspec
 
 from groundswell.core.errors import FileError
+from groundswell.drivers.tables import find_table
 from groundswell.drivers.text import read_text
 from groundswell.stream.actions import Acknowledge, Action, CloseShot, Follow, Mark, SetSpeed, SetWindow
 from groundswell.stream.display.report.document import Document, counted, number
@@ -48,19 +47,15 @@ def describe_alarms(document: Document, path: Path, counter: str) -> None:
 
 def _alarm_rows(path: Path) -> list[dict[str, str]]:
     names = ("trace", "name", "active", "acknowledged", "text")
-    text = read_text(path)
-    separator = max(",;\t", key=text.partition("\n")[0].count)
-    try:
-        heading, *rows = [
-            [cell.strip() for cell in row] for row in csv.reader(io.StringIO(text), delimiter=separator)
-        ] or [list(names)]
-    except csv.Error:
-        heading = []
-    if not set(names) <= set(heading := [name.lower() for name in heading]):
+    if not (text := read_text(path)):
+        return []
+    table = find_table(path, text.split("\n"), lambda cells: set(names) <= {cell.lower() for cell in cells})
+    if table is None:
         raise FileError(
             f"{path} lacks the columns {', '.join(names)}; put back the table that Groundswell wrote"
         )
-    return [dict(zip(heading, row, strict=False)) for row in rows if len(row) >= len(heading) and any(row)]
+    header = [name.lower() for name in table.header]
+    return [dict(zip(header, cells, strict=False)) for _, cells in table.rows if len(cells) >= len(header)]
 
 
 def describe_actions(document: Document, recording: Recording) -> None:

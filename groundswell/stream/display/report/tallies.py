@@ -12,12 +12,11 @@ import numpy as np
 from groundswell.core.errors import FileError
 from groundswell.core.overview import Overview
 from groundswell.core.traces import Array
-from groundswell.drivers.outputs.geojson import _rows as table_rows
+from groundswell.drivers.tables import TRUTHS, UNKNOWN, result_records
 
 MOST_LISTED = 12
 _CHUNK_ROWS = 8192
 _SAMPLED_VALUES = 100_000
-_TRUTHS = {"true": 1.0, "false": 0.0}
 
 
 def chunks_of(
@@ -25,7 +24,7 @@ def chunks_of(
 ) -> Iterator[Array]:
     """Records of some columns. The first `needed` must be there; an empty or absent figure is NaN."""
     dtype = np.dtype([(name, "f8") for name in figures] + [(name, "O") for name in words])
-    rows = (row for row in table_rows(path) if isinstance(row.get(figures[0], 0), int | float))
+    rows = (row for row in result_records(path) if isinstance(row.get(figures[0], 0), int | float))
     while chunk := list(itertools.islice(rows, _CHUNK_ROWS)):
         if absent := [name for name in figures[:needed] if name not in chunk[0]]:
             raise FileError(f"{path} has no {absent[0]} column; put back the table that Groundswell wrote")
@@ -40,9 +39,9 @@ def chunks_of(
 def _figure(path: Path, name: str, cell: Any) -> float:
     if not isinstance(cell, str):
         return math.nan if cell is None else cell
-    if cell.lower() in _TRUTHS:
-        return _TRUTHS[cell.lower()]
-    if cell.upper() in ("NA", "N/A", "#N/A", "NULL", "-"):
+    if cell.lower() in TRUTHS:
+        return TRUTHS[cell.lower()]
+    if cell.lower() in UNKNOWN:
         return math.nan
     raise FileError(f"{path} has {cell[:30]!r} in its {name} column; make it a plain number, or empty")
 

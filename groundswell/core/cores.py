@@ -1,0 +1,8 @@
+"""How many cores there are to work on."""
+
+import os
+
+
+def usable_cores() -> int:
+    """Those that this process may run on, where the system can tell; otherwise all of the machine's."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
