@@ -161,9 +161,10 @@ def throughput(page):
     )
     rates |= {f"ezmsg over {name}, doing no work": rate for name, rate in ezmsg_rates().items()}
     page.text(
-        f"**Throughput.** {FLOOD:,} traces of 512 int16 samples, one a message, over loopback TCP. Groundswell\n"
-        "tracks with default settings, writes `picks.csv`, records, and acknowledges after fsync; the clock\n"
-        f"stops at the last acknowledgement. The first two rows share one ready-made sender. Median of {ROUNDS}."
+        f"**Throughput.** {FLOOD:,} traces of 512 int16 samples, one a message, over loopback TCP.\n"
+        "Groundswell tracks with default settings, writes `picks.csv`, records, and acknowledges after\n"
+        "fsync; the clock stops at the last acknowledgement. The first two rows share one sender of\n"
+        f"ready-made messages. Median of {ROUNDS}."
     )
     floor = next(iter(rates.values()))
     page.table(
@@ -211,7 +212,8 @@ def latency(page):
                 delays["Groundswell"] += delays_us(frames[first : first + PACED], driver, results)
     page.text(
         "**Latency** from a trace leaving the driver to its pick reaching a subscriber, at 1,000 traces a\n"
-        f"second with recording and a viewer on. The echo is a blocking loop. {PACED * ROUNDS:,} traces each, in turns."
+        f"second with recording and a viewer on. The echo is a blocking loop.\n"
+        f"{PACED * ROUNDS:,} traces each, in turns."
     )
     figures = {name: np.percentile(values, (50, 99)) for name, values in delays.items()}
     floor = figures["Bare ZeroMQ echo"]
@@ -296,7 +298,8 @@ def run(page: Page) -> None:
     throughput(page)
     latency(page)
     page.text(
-        "**Real loads**, with the driver on the same cores. The wait is the longest until a trace was on disk,\n"
-        "or a shot on disk and located, in each half of the run. Headroom is the flat-out rate over the real one."
+        "**Real loads**, with the driver on the same cores. The wait is the longest until a trace was\n"
+        "on disk, or a shot on disk and located, in each half of the run.\n"
+        "Headroom is the flat-out rate over the real one."
     )
     page.table(["Load", "Wait", "Headroom"], [radar_array(), streamer_spread()])

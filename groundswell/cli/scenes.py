@@ -1,6 +1,5 @@
 """The simulated scenes that `demo` and `simulate` offer."""
 
-from collections.abc import Callable
 from importlib import import_module
 from typing import NamedTuple
 
@@ -8,12 +7,14 @@ from groundswell.drivers.formats.base import TraceSource
 
 
 class Offer(NamedTuple):
+    name: str
     preset: str
-    make: Callable[[int], TraceSource]  # from a seed
+    size: str  # the scene's word for its length
+
+    def make(self, seed: int, count: int | None = None) -> TraceSource:
+        scene = getattr(import_module(f"groundswell.simulators.{self.name}"), self.name)
+        source: TraceSource = scene(seed=seed, **({self.size: count} if count else {}))
+        return source
 
 
-def _maker(name: str) -> Callable[[int], TraceSource]:
-    return lambda seed: getattr(import_module(f"groundswell.simulators.{name}"), name)(seed=seed)
-
-
-SCENES = {"road": Offer("road", _maker("road")), "vessel": Offer("vibrator", _maker("vessel"))}
+SCENES = {"road": Offer("road", "road", "n_traces"), "vessel": Offer("vessel", "vibrator", "n_shots")}

@@ -13,7 +13,7 @@ from groundswell.cli.console import say, warn
 from groundswell.cli.files import open_with_settings
 from groundswell.cli.options import chosen_settings
 from groundswell.cli.scenes import SCENES
-from groundswell.core.errors import FileError
+from groundswell.core.errors import FileError, SettingsError
 from groundswell.core.settings import nearest_hint
 from groundswell.core.traces import TraceBlock
 from groundswell.drivers.formats.base import RecordFile, TraceSource
@@ -43,8 +43,8 @@ class Plan(NamedTuple):
     rate_hz: float | None
 
 
-def run_plan(name: str, seed: int, plan: Plan) -> None:
-    source, settings = _open(name, seed, plan)
+def run_plan(name: str, seed: int, count: int | None, plan: Plan) -> None:
+    source, settings = _open(name, seed, count, plan)
     truth, stop = None, threading.Event()
     if plan.out is not None and hasattr(source, "truth"):
         path = plan.out / "truth.csv" if plan.shots else plan.out.parent / f"{plan.out.stem}.truth.csv"
@@ -74,9 +74,11 @@ def run_plan(name: str, seed: int, plan: Plan) -> None:
     say(f"{source.info.name}: {source.count()} traces {outcome}")
 
 
-def _open(name: str, seed: int, plan: Plan) -> tuple[TraceSource, Settings]:
+def _open(name: str, seed: int, count: int | None, plan: Plan) -> tuple[TraceSource, Settings]:
     if name in SCENES:
-        return SCENES[name].make(seed), chosen_settings(preset=SCENES[name].preset)
+        return SCENES[name].make(seed, count), chosen_settings(preset=SCENES[name].preset)
+    if count is not None:
+        raise SettingsError(f"--traces sets the length of a scene; leave it out, as {name} is played whole")
     if not Path(name).exists():
         raise FileError(f"{name!r} is neither a file nor a scene: {nearest_hint(name, SCENES)}")
     return open_with_settings(Path(name), {"input": {"kind": "shots"}} if plan.shots else None)

@@ -60,7 +60,8 @@ def plan(paths: Sequence[Path], settings: Settings, out: Path) -> tuple[list[Tas
     _check_summary_is_ours(out / "summary.csv")
     plain = settings_to_record(settings) | {"input": msgspec.to_builtins(settings.input)}
     finished = {outcome.key: outcome for outcome in _receipts(out)}
-    tasks = [Task(path, name, _key(path, plain), out.resolve(), plain) for path, name in lines.items()]
+    named = [Path(file) for file in (settings.locate.sweep.file, settings.locate.geometry.file) if file]
+    tasks = [Task(path, name, _key(path, named, plain), out.resolve(), plain) for path, name in lines.items()]
     return [task for task in tasks if task.key not in finished], [
         finished[task.key] for task in tasks if task.key in finished
     ]
@@ -81,15 +82,17 @@ def _lines_under(given: Path, out: Path) -> Iterator[tuple[Path, str]]:
             yield path, "_".join((relative if path.is_dir() else relative.with_suffix("")).parts)
 
 
-def _key(path: Path, settings: dict[str, Any]) -> str:
-    """Covers the files that share its stem, as a mended header or a late GPS file changes the result."""
+def _key(path: Path, named: list[Path], settings: dict[str, Any]) -> str:
+    """Covers side files and those `named` in the settings, as a late GPS file changes the result."""
     parts = (
         path.glob("*.mcap")
         if path.is_dir()
         else (near for near in path.parent.iterdir() if near.stem.casefold() == path.stem.casefold())
     )
     facts = [
-        (part.name, part.stat().st_size, part.stat().st_mtime_ns) for part in sorted(parts) if part.is_file()
+        (part.name, part.stat().st_size, part.stat().st_mtime_ns)
+        for part in (*sorted(parts), *named)
+        if part.is_file()
     ]
     return hashlib.blake2b(
         repr((str(path), facts, settings)).encode(errors="replace"), digest_size=12

@@ -39,7 +39,6 @@ from groundswell.stream.results import Alarm, Observer, Result
 from groundswell.stream.script import Script
 from groundswell.stream.settings import Settings
 from groundswell.stream.threads import on_own_thread
-from groundswell.stream.threads import on_own_thread
 
 _POLL_S = 0.02
 _ONE_PICTURE_AT_A_TIME = threading.Lock()  # matplotlib is not thread-safe

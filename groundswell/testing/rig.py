@@ -58,7 +58,11 @@ class Rig:
         if isinstance(line, str) and line in SCENES:
             line = await asyncio.to_thread(SCENES[line].make, 0)
         settings, stop = self._processor.settings, threading.Event()
-        source = line if isinstance(line, TraceSource) else open_line(Path(line), settings.input)
+        source = (
+            line
+            if isinstance(line, TraceSource)
+            else open_line(Path(line), settings.input, detect_shots=True)
+        )
         self._replays += 1
         line_id = f"replay {self._replays}"
         async with Cable(self.endpoint) as cable:

@@ -12,6 +12,7 @@ import groundswell as gs
 from groundswell.simulators.road import road
 from groundswell.simulators.vessel import vessel
 from groundswell.testing import Faults
+from groundswell.testing.rig import rigged
 from groundswell.testing.run import Run
 
 
@@ -77,3 +78,19 @@ async def test_fixes_are_stored_and_compared(groundswell_rig, tmp_path):
     run.assert_matches(stored, metres=0.31)
     with pytest.raises(AssertionError, match="3 of 4 rows"):
         run.assert_matches(stored, metres=0.29)
+
+
+async def test_channels_split_across_processors_give_the_same_picks(groundswell_rig, tmp_path):
+    scans = np.stack([road(60, seed).samples for seed in range(4)], 1)
+
+    def send(endpoint, part):
+        with gs.Sender(endpoint, "array", 512, "int16", n_channels=part.shape[1]) as sender:
+            for scan in part:
+                sender.send(scan)
+
+    picks = []
+    async with rigged(tmp_path / "second", stores=False) as second:
+        for rig, part in ((groundswell_rig, scans), (groundswell_rig, scans[:, :3]), (second, scans[:, 3:])):
+            await asyncio.to_thread(send, rig.endpoint, part)
+            picks.append((await rig.finished_line()).picks["sample"].reshape(60, -1))
+    np.testing.assert_array_equal(picks[0], np.hstack(picks[1:]))

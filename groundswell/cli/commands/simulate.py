@@ -11,6 +11,13 @@ from groundswell.cli import options
     "--out", type=options.PATH, metavar="FILE", help="A new .sgy or .npy file; with --shots, a folder."
 )
 @click.option("--seed", type=click.IntRange(0), default=0, metavar="N", help="Which scene; 0 by default.")
+@click.option(
+    "--traces",
+    "count",
+    type=click.IntRange(4, 200_000),
+    metavar="N",
+    help="The scene's length, in scans or shots.",
+)
 @click.option("--grow", is_flag=True, help="Write --out bit by bit, as an instrument's software does.")
 @click.option("--shots", is_flag=True, help="Write a SEG-Y file a shot into the folder --out.")
 @click.option(
@@ -26,6 +33,7 @@ def simulate(
     scene: str,
     out: Path | None,
     seed: int,
+    count: int | None,
     grow: bool,
     shots: bool,
     frames: str | None,
@@ -42,4 +50,4 @@ def simulate(
 
     from groundswell.cli.simulating import Plan, run_plan
 
-    run_plan(scene, seed, Plan(out, grow, shots, frames, nmea, rate_hz))
+    run_plan(scene, seed, count, Plan(out, grow, shots, frames, nmea, rate_hz))

@@ -1,6 +1,5 @@
 """Deconvolves one trace or a line of them."""
 
-import os
 import warnings
 from collections import deque
 from collections.abc import Iterable, Iterator
@@ -11,6 +10,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from groundswell.core.cores import usable_cores
 from groundswell.core.deconvolution.conditioning import find_period, is_dead, looks_rectified
 from groundswell.core.deconvolution.fast import FastSampler
 from groundswell.core.deconvolution.lateral import smooth_laterally
@@ -86,7 +86,7 @@ class Deconvolver:
         if not self._all_surveyed:
             live = scouts if (dead := is_dead(scouts)).all() else scouts[~dead]
             self._scouts = live[_spread(len(live), SURVEY_TRACES if settings.sampler == "fast" else 1)]
-        self._cores = settings.cores or _usable_cores()
+        self._cores = settings.cores or usable_cores()
         self._pool = ThreadPoolExecutor(self._cores, "deconvolve")
         self._each: Map = self._pool.map if self._cores > 1 else map
 
@@ -187,7 +187,3 @@ def _tamed(traces: Array) -> Array:
         values = traces.astype(float, order="C")
     values[~(np.abs(values) < _LARGEST_SAMPLE)] = np.nan
     return values
-
-
-def _usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -47,11 +47,10 @@ def fitted(traces: Array, settings: TrackSettings, iterations: int = _ITERATIONS
         old, new = plain.model, _expect(traces, plain).maximise(plain)
         assert old is not None
         plain = replace(plain, model=new)
-        sizes = [
-            (model.step_sd, model.noise_sd, np.linalg.norm(model.wavelet), model.death)
-            for model in (old, new)
-        ]
-        if np.allclose(sizes[0], sizes[1], rtol=_SETTLED_CHANGE, atol=_LEAST_CHANCE):
+        before, after = np.array(
+            [(m.step_sd, m.noise_sd, np.linalg.norm(m.wavelet), m.death) for m in (old, new)]
+        )
+        if np.allclose(before, after, rtol=_SETTLED_CHANGE, atol=_LEAST_CHANCE):
             break
     return replace(settings, model=plain.model, window=plain.window, fit=False)
 

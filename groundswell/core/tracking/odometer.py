@@ -74,4 +74,6 @@ def _measure(headers: Array, dt_s: float, states: Array, moves: Array) -> None:
         if math.isfinite(east_m + north_m) and not gone_m < _LEAST_MOVE_M:
             state.travelled_m += gone_m if math.isfinite(gone_m) else 0.0
             state.east_m, state.north_m, gone_m = east_m, north_m, 0.0
-        moves[n, DISTANCE] = header.distance_m if math.isfinite(header.distance_m) else state.travelled_m + gone_m
+        moves[n, DISTANCE] = (
+            header.distance_m if math.isfinite(header.distance_m) else state.travelled_m + gone_m
+        )

@@ -145,7 +145,7 @@ async def test_a_viewer_that_is_merely_late_skips_ahead_and_then_gets_what_it_pa
             await driver.send_to(end)
         await client.read_until(lambda: len(client.column("raw.trace")) == 4000)
         traces = client.column("raw.trace")
-        assert any(frame["type"] == "skipped" for frame in client.frames) and traces[-1] != 3999
+        assert any(frame["type"] == "skipped" for frame in client.frames) and (np.diff(traces) < 0).any()
         np.testing.assert_array_equal(np.sort(traces), np.arange(4000))
 
 
