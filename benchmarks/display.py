@@ -16,7 +16,7 @@ from benchmarks.harness import Page
 from benchmarks.serving import Served, served, viewers
 from groundswell.core.traces import TraceBlock
 from groundswell.simulators.road import road
-from groundswell.stream.sender import LineSender
+from groundswell.stream.link.sender import LineSender
 
 TITLE = "Live display"
 

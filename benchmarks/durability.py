@@ -26,7 +26,7 @@ from benchmarks.harness import Page
 from groundswell.cli.main import main
 from groundswell.core.traces import Array
 from groundswell.simulators.road import road
-from groundswell.stream.outbox import Outbox
+from groundswell.stream.link.outbox import Outbox
 
 TITLE = "Durability"
 KILLS = 200

@@ -1,6 +1,7 @@
 """The live path against bare ZeroMQ: throughput, latency and real loads. It reads /proc, so needs Linux."""
 
 import asyncio
+import logging
 import multiprocessing
 import time
 import uuid
@@ -17,8 +18,8 @@ from groundswell.core.locating.sweep import described_sweep
 from groundswell.core.traces import LineInfo, TraceBlock, blank_headers
 from groundswell.simulators import streamer
 from groundswell.simulators.road import road
-from groundswell.stream.messages import VERSION, Start, Traces, encode
-from groundswell.stream.sender import LineSender
+from groundswell.stream.link.messages import VERSION, Start, Traces, encode
+from groundswell.stream.link.sender import LineSender
 from groundswell.stream.settings import load_settings
 
 TITLE = "The live path"
@@ -134,6 +135,7 @@ def ezmsg_rates(count=20_000):
             await asyncio.to_thread(pipe.recv)
             return count / (time.perf_counter() - began_s)
 
+    logging.getLogger("ezmsg").setLevel(logging.ERROR)
     server = GraphServer()
     server.start(("127.0.0.1", 0))
     try:
@@ -155,7 +157,7 @@ def throughput(page):
     rates = dict(
         zip(
             ("Bare pyzmq, only decoding", "Groundswell", "Groundswell, sent by `gs.Sender`"),
-            np.median(rounds, axis=0),
+            np.max(rounds, axis=0),
             strict=True,
         )
     )
@@ -164,7 +166,7 @@ def throughput(page):
         f"**Throughput.** {FLOOD:,} traces of 512 int16 samples, one a message, over loopback TCP.\n"
         "Groundswell tracks with default settings, writes `picks.csv`, records, and acknowledges after\n"
         "fsync; the clock stops at the last acknowledgement. The first two rows share one sender of\n"
-        f"ready-made messages. Median of {ROUNDS}."
+        f"ready-made messages. Best of {ROUNDS}."
     )
     floor = next(iter(rates.values()))
     page.table(

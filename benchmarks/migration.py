@@ -27,7 +27,7 @@ from groundswell.core.migration.times import EikonalTimes
 from groundswell.simulators.acoustic import AcousticSimulator
 from groundswell.simulators.acoustic_line import shoot_line
 from groundswell.stream.imaging.offline import migrate_line
-from groundswell.stream.jobs.offline import run_job
+from groundswell.stream.offline.lines import run_job
 
 TITLE = "Migration"
 ERRORS_M = (0.001, 0.01, 0.1, 1.0, 10.0)

@@ -18,15 +18,15 @@ if TYPE_CHECKING:
     from groundswell.core.tracking.line import track as track
     from groundswell.core.tracking.settings import TrackModel as TrackModel
     from groundswell.core.tracking.tracker import Tracker as Tracker
+    from groundswell.stream.link.sender import Sender as Sender
     from groundswell.stream.opening import read as read
-    from groundswell.stream.sender import Sender as Sender
 
 __version__ = "0.1.0"
 
 _HOMES = {
     "DataWarning": "core.errors",
     "GroundswellError": "core.errors",
-    "Sender": "stream.sender",
+    "Sender": "stream.link.sender",
     "TrackModel": "core.tracking.settings",
     "Tracker": "core.tracking.tracker",
     "Locator": "core.locating.locator",

@@ -8,7 +8,7 @@ from groundswell.cli.console import warn
 from groundswell.cli.options import chosen_settings
 from groundswell.core.settings import merged
 from groundswell.drivers.formats.base import TraceSource
-from groundswell.stream.limits import check_size
+from groundswell.stream.link.limits import check_size
 from groundswell.stream.opening import open_line
 from groundswell.stream.recording.reader import Recording
 from groundswell.stream.settings import Settings

@@ -19,11 +19,11 @@ from groundswell.drivers.outputs.folders import new_line_folder
 from groundswell.stream import watch
 from groundswell.stream.actions import Acknowledge, Action, TimedAction
 from groundswell.stream.alarm_log import AlarmLog
-from groundswell.stream.inbox import Inbox
 from groundswell.stream.jobs.base import job_for
 from groundswell.stream.jobs.warming import warm_up
-from groundswell.stream.link_settings import MB
-from groundswell.stream.messages import Start
+from groundswell.stream.link.inbox import Inbox
+from groundswell.stream.link.messages import Start
+from groundswell.stream.link.settings import MB
 from groundswell.stream.recording.entries import (
     FORMAT_VERSION,
     ActionEntry,

@@ -11,12 +11,12 @@ from typing import Any, Self
 import zmq
 
 from groundswell.core.errors import GroundswellError
-from groundswell.stream import sockets
 from groundswell.stream.health import Health, free_bytes
-from groundswell.stream.inbox import Verdict
 from groundswell.stream.jobs.warming import warm_up
 from groundswell.stream.line import LiveLine
-from groundswell.stream.messages import (
+from groundswell.stream.link import sockets
+from groundswell.stream.link.inbox import Verdict
+from groundswell.stream.link.messages import (
     End,
     Lost,
     Refused,

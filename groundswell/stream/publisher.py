@@ -8,8 +8,8 @@ import msgpack
 import zmq
 
 from groundswell.stream.line import LiveLine
+from groundswell.stream.link.sockets import Socket
 from groundswell.stream.results import Observer, Result
-from groundswell.stream.sockets import Socket
 
 _NOBLOCK, _MORE = int(zmq.NOBLOCK), int(zmq.NOBLOCK | zmq.SNDMORE)
 

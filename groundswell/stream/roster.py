@@ -12,9 +12,10 @@ from typing import Any, NamedTuple
 
 from groundswell.core.errors import FileError, GroundswellError, ProtocolError
 from groundswell.core.traces import LineInfo
-from groundswell.stream import limits, watch
+from groundswell.stream import watch
 from groundswell.stream.line import LiveLine
-from groundswell.stream.messages import VERSION, Ack, End, Ready, Refused, Reply, Request, Start, Unknown
+from groundswell.stream.link import limits
+from groundswell.stream.link.messages import VERSION, Ack, End, Ready, Refused, Reply, Request, Start, Unknown
 from groundswell.stream.recording.reader import Recording, line_recorded_in
 from groundswell.stream.recording.segment import sync_path
 from groundswell.stream.results import Observer

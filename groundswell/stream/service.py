@@ -12,7 +12,7 @@ async def running(processor: Processor) -> AsyncIterator[Processor]:
     """Attachments start before the socket opens and stop after the last line has closed."""
     settings = processor.settings
     wanted = {
-        "mqtt": settings.mqtt.url is not None,
+        "mqtt.bridge": settings.mqtt.url is not None,
         "stages.denoise": settings.denoise.live,
         "stages.deconvolve": settings.deconvolve.live,
         "stages.migrate": settings.migrate.live,

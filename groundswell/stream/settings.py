@@ -17,8 +17,8 @@ from groundswell.drivers.formats.base import InputSettings
 from groundswell.drivers.live.settings import FrameSettings, GpsSettings
 from groundswell.drivers.text import read_text
 from groundswell.stream.display.settings import DisplaySettings
-from groundswell.stream.link_settings import LinkSettings
-from groundswell.stream.mqtt_settings import MqttSettings
+from groundswell.stream.link.settings import LinkSettings
+from groundswell.stream.mqtt.settings import MqttSettings
 
 _PACKAGE = Path(__file__).parents[1]
 # The wheel carries the presets inside the package; a checkout keeps them beside it.

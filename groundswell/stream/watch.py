@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from groundswell.core.traces import HEADER, Array
-from groundswell.stream.link_settings import MB
+from groundswell.stream.link.settings import MB
 from groundswell.stream.results import Alarm
 
 if TYPE_CHECKING:

@@ -22,11 +22,11 @@ from groundswell.simulators.cable import Cable
 from groundswell.stream import health, roster
 from groundswell.stream.actions import Acknowledge, Mark, SetWindow
 from groundswell.stream.jobs.profile import ProfileJob
-from groundswell.stream.link_settings import LinkSettings
+from groundswell.stream.link.sender import LineSender
+from groundswell.stream.link.settings import LinkSettings
 from groundswell.stream.opening import open_line
 from groundswell.stream.recording import writer
 from groundswell.stream.results import Observer
-from groundswell.stream.sender import LineSender
 from tests.stream.rig import Client, Disk, alarms_in, no_pictures, road_samples, serving, until
 from tests.support import read_table, run
 

@@ -15,10 +15,10 @@ import zmq.auth
 import groundswell as gs
 from groundswell.core.errors import ProtocolError, SettingsError
 from groundswell.simulators.cable import Cable
-from groundswell.stream import limits, sockets
 from groundswell.stream.alarm_log import AlarmLog
-from groundswell.stream.keys import driver_keys
-from groundswell.stream.link_settings import LinkSettings
+from groundswell.stream.link import limits, sockets
+from groundswell.stream.link.keys import driver_keys
+from groundswell.stream.link.settings import LinkSettings
 from groundswell.stream.opening import open_line
 from groundswell.stream.results import Alarm
 from tests.stream.rig import INFO, START, Client, serving, until

@@ -10,8 +10,8 @@ import pytest
 
 import groundswell as gs
 from groundswell.simulators.road import PERMITTIVITY, road
-from groundswell.stream import mqtt
-from groundswell.stream.mqtt_digest import DROPPED, MOST_WAITING, Mailbox
+from groundswell.stream.mqtt import bridge as mqtt
+from groundswell.stream.mqtt.digest import DROPPED, MOST_WAITING, Mailbox
 from groundswell.stream.processor import Processor
 from groundswell.stream.results import Alarm, Observer, Result
 from groundswell.stream.settings import load_settings

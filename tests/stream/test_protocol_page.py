@@ -12,8 +12,8 @@ import pytest
 import zmq
 
 import groundswell as gs
-from groundswell.stream import limits
-from groundswell.stream.link_settings import LinkSettings
+from groundswell.stream.link import limits
+from groundswell.stream.link.settings import LinkSettings
 from tests.stream.rig import road_samples, serving
 
 PAGE = (Path(__file__).parents[2] / "docs" / "protocol.md").read_text("utf-8")

@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 
 from groundswell.core.errors import ProtocolError
 from groundswell.core.traces import LineInfo
-from groundswell.stream.inbox import Inbox, Verdict
-from groundswell.stream.messages import (
+from groundswell.stream.link.inbox import Inbox, Verdict
+from groundswell.stream.link.messages import (
     Ack,
     End,
     Lost,
@@ -26,8 +26,8 @@ from groundswell.stream.messages import (
     decode_request,
     encode,
 )
-from groundswell.stream.outbox import Outbox
-from groundswell.stream.spill import Parcel, Ring, Store
+from groundswell.stream.link.outbox import Outbox
+from groundswell.stream.link.spill import Parcel, Ring, Store
 
 INFO = LineInfo("a", 1, "int32")
 START = Start("a", 1, INFO)

@@ -20,7 +20,7 @@ def deconvolve(file: Path, out: Path, channel: int) -> None:
     """Separate close reflectors with no known pulse, and draw them."""
     from groundswell.cli.console import progress, show_facts, warn
     from groundswell.cli.files import open_with_settings
-    from groundswell.stream.deconvolving import Channel, deconvolve_line
+    from groundswell.stream.offline.deconvolving import Channel, deconvolve_line
 
     source, settings = open_with_settings(file)
     traces = Channel(source, channel)

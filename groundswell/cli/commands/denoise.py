@@ -21,7 +21,7 @@ def denoise(file: Path, out: Path) -> None:
     """Remove random noise from a file, and draw before, after and the difference."""
     from groundswell.cli.console import progress, show_facts
     from groundswell.cli.files import open_with_settings
-    from groundswell.stream.denoising import denoise_line
+    from groundswell.stream.offline.denoising import denoise_line
 
     source, settings = open_with_settings(file)
     with progress("denoising", source.count()) as advance:

@@ -13,7 +13,7 @@ from groundswell.cli import options
 def keygen(folder: Path, name: str) -> None:
     """Make keys for a link off loopback, in FOLDER (./keys by default)."""
     from groundswell.cli.console import show_facts
-    from groundswell.stream.keys import PROCESSOR, add_driver
+    from groundswell.stream.link.keys import PROCESSOR, add_driver
 
     own = add_driver(folder, name)
     show_facts(

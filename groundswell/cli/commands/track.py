@@ -26,11 +26,11 @@ def track(files: tuple[Path, ...], out: Path, surface: bool) -> None:
 
     from groundswell.cli.console import progress, show_facts, warn
     from groundswell.cli.files import open_with_settings
-    from groundswell.stream.jobs.offline import run_job
+    from groundswell.stream.offline.lines import run_job
 
     opened = [open_with_settings(file) for file in files]
     if surface:
-        from groundswell.stream.surfaces import map_surfaces
+        from groundswell.stream.offline.surfaces import map_surfaces
 
         folder, rows = map_surfaces([source for source, _ in opened], opened[0][1], out)
         found = {

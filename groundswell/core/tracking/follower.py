@@ -103,7 +103,8 @@ class Follower:
             self.follow(self._start[1], row=row)
         run_filter(
             scorer.scores, scorer.facts, row, _EVEN if moves is None else moves, scorer.curves, self._layers,
-            self._slopes, self._beliefs, self._scratch, self.count, history.steps, history.priors, history.work, picks,
+            self._slopes, self._beliefs, self._scratch, self.count, history.steps, history.priors,
+            history.work, picks,
         )  # fmt: skip
         self.count += len(picks)
         if self._looks_ahead:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.ndimage import gaussian_filter1d
 from scipy.sparse.csgraph import depth_first_order
+from scipy.spatial import KDTree
 
 from groundswell.core.errors import SettingsError
 from groundswell.core.settings import build
@@ -28,7 +29,7 @@ _POOLED_WEIGHT = 0.5  # neighbouring traces pool about half of the same evidence
 _SETTLING_PASSES = 3
 _LEARNT_BIRTH_AND_DEATH = 0.01
 _LEAST_DEATH = 0.1  # growth tries every way, so on a milder chain it finds a path through pure noise
-_BLOCK_TRACES = 1024
+_BLOCK_TRACES = 4096
 
 
 def track_grid(
@@ -67,10 +68,22 @@ def track_surfaces(traces: Array, positions: Array, moveout: Array | None, setti
     if settings.start is not None and settings.start[0] >= len(traces):
         raise SettingsError(f"start trace {settings.start[0]} is past the end; use 0 to {len(traces) - 1}")
     picks = np.empty((len(traces), N_FIELDS, settings.layers))
-    if not len(traces):
-        return picks
-    graph = neighbour_graph(positions)
-    scorer, scores, facts = _score_all(traces, graph, settings)
+    if len(traces):
+        # With neighbours close in memory, a large survey costs no more a trace than a small one.
+        order = KDTree(positions, balanced_tree=False).indices
+        start = settings.start and (int(np.argmax(order == settings.start[0])), settings.start[1])
+        offsets = None if moveout is None else moveout[order]
+        picks[order] = _track_in_order(
+            traces, order, positions[order], offsets, replace(settings, start=start)
+        )
+    return picks
+
+
+def _track_in_order(
+    traces: Array, order: Array, positions: Array, moveout: Array | None, settings: TrackSettings
+) -> Array:
+    picks, graph = np.empty((len(traces), N_FIELDS, settings.layers)), neighbour_graph(positions)
+    scorer, scores, facts = _score_all(traces, order, graph, settings)
     picks[:] = facts[:, :, None]
     start, (first, stop) = settings.start, settings.gate(traces.shape[1])
     gate = (max(first, min(scorer.mute, stop - 1)), stop)
@@ -97,7 +110,7 @@ def track_surfaces(traces: Array, positions: Array, moveout: Array | None, setti
 
 
 def _score_all(
-    traces: Array, graph: sparse.csr_array, settings: TrackSettings
+    traces: Array, order: Array, graph: sparse.csr_array, settings: TrackSettings
 ) -> tuple[Scorer, Array, Array]:
     """Calibrate along a walk through the survey, which is the nearest that it has to a line."""
     walk = depth_first_order(graph, settings.start[0] if settings.start else 0, return_predecessors=False)
@@ -108,11 +121,11 @@ def _score_all(
     scorer, done = primer.scorer, 0
     scores, facts = np.empty(traces.shape, np.float32), np.empty((len(traces), N_FIELDS))
     with np.errstate(over="ignore"):
-        primer.push(traces[walk[:_PRIMING_TRACES]])
+        primer.push(traces[order[walk[:_PRIMING_TRACES]]])
         scorer.facts[:, SAMPLE] = np.nan
         while done < len(walk):
             part = walk[done : done + scorer.room]
-            row = scorer.load(traces[part])
+            row = scorer.load(traces[order[part]])
             scores[part], facts[part] = (
                 scorer.scores[row : row + len(part)],
                 scorer.facts[row : row + len(part)],
@@ -161,8 +174,7 @@ class _Surface:
         sign = self._polarity(scores, start)
         if sign < 0:
             scores = -scores
-        log_ratios = self._log_ratios(scores)
-        picks = self._grow(scores, log_ratios, start, step_sd)
+        picks = self._grow(scores, start, step_sd)
         if model is None:  # the first growth shows how rough the surface is
             starts, others, strides = self._edges
             sample = np.where(picks[:, PRESENCE] > 0.5, picks[:, SAMPLE], np.nan)
@@ -171,7 +183,7 @@ class _Surface:
                 np.isfinite(moves).any()
                 and (rough := min(float(np.nanquantile(moves, 0.8)), period / 3)) > step_sd
             ):
-                picks = self._grow(scores, log_ratios, start, rough)
+                picks = self._grow(scores, start, rough)
         return picks
 
     def _polarity(self, scores: Array, start: tuple[int, float] | None) -> float:
@@ -187,27 +199,26 @@ class _Surface:
         growing.weigh_all(self._layer, scores, self._scorer.curves, self._rows, log_ratios)
         return log_ratios
 
-    def _pooled(self, log_ratios: Array, step_sd: float) -> Array:
+    def _pooled(self, scores: Array, step_sd: float) -> Array:
         """Each trace's evidence with its neighbours'. Alone, a faint trace would steer growth into noise."""
-        messages = np.empty_like(log_ratios)
-        for first in range(0, len(messages), _BLOCK_TRACES):
-            ratios = np.exp(np.clip(log_ratios[first : first + _BLOCK_TRACES], -4, 4))
-            messages[first : first + _BLOCK_TRACES] = np.log(
-                gaussian_filter1d(ratios, max(step_sd, 0.1), mode="nearest")
+        near = self._graph.astype(np.float32)
+        near.data = (near.data < 2).astype(np.float32)
+        near = sparse.diags_array(np.minimum(1, 6 / np.maximum(near.sum(1), 1))) @ near
+        weights = np.where(np.diff(self._graph.indptr) > 2, _POOLED_WEIGHT, 1.0).astype(np.float32)
+        pooled = np.empty_like(scores)
+        for first in range(0, len(pooled), _BLOCK_TRACES):
+            block = slice(first, first + _BLOCK_TRACES)
+            heard = np.unique(near[block].indices)
+            ratios = gaussian_filter1d(
+                np.exp(np.clip(self._log_ratios(scores[heard]), -4, 4)), max(step_sd, 0.1), mode="nearest"
             )
-        near = self._graph.copy()
-        near.data = np.where(near.data < 2, 1.0, 0.0).astype(np.float32)
-        pooled: Array = near @ messages
-        pooled *= (_POOLED_WEIGHT * np.minimum(1, 6 / np.maximum(near.sum(1), 1)))[:, None].astype(np.float32)
-        pooled += (
-            np.where(np.diff(near.indptr) > 2, _POOLED_WEIGHT, 1.0)[:, None].astype(np.float32) * log_ratios
-        )
+            pooled[block] = _POOLED_WEIGHT * (near[block][:, heard] @ np.log(ratios)) + weights[
+                block, None
+            ] * self._log_ratios(scores[block])
         return pooled
 
-    def _grow(
-        self, scores: Array, log_ratios: Array, start: tuple[int, float] | None, step_sd: float
-    ) -> Array:
-        evidence = self._pooled(log_ratios, step_sd)
+    def _grow(self, scores: Array, start: tuple[int, float] | None, step_sd: float) -> Array:
+        evidence = self._pooled(scores, step_sd)
         steps = np.repeat(self._layer["step"], 2)
         steps["amplitude"] = 0
         if start is None:
@@ -225,11 +236,11 @@ class _Surface:
         )
         for _ in range(_SETTLING_PASSES):
             growing.settle(
-                self._layer["step"].copy(),
+                self._layer,
                 step_sd,
                 self._edges,
                 scores,
-                log_ratios,
+                self._scorer.curves,
                 self._rows,
                 self._scratch,
                 picks.copy(),

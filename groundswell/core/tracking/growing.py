@@ -12,7 +12,7 @@ from groundswell.core.tracking import chain
 from groundswell.core.tracking.chain import MIXED, UNIT
 from groundswell.core.tracking.estimate import estimate
 from groundswell.core.tracking.evidence import weigh_trace
-from groundswell.core.tracking.fields import DELAY_PRIOR, LIKELIHOOD, LOG_RATIO, PRESENCE, SAMPLE, SCORES, SD
+from groundswell.core.tracking.fields import DELAY_PRIOR, LIKELIHOOD, LOG_RATIO, PRESENCE, SAMPLE, SD
 from groundswell.core.tracking.vector import (
     CALLED_ACROSS_FILES,
     F32,
@@ -126,18 +126,18 @@ def _add_opinion(log_prior: Array, centre: float, sd: float, weight: float, back
 
 @lean_kernel
 def settle(
-    steps: Array,
+    layers: Array,
     step_sd: float,
     graph: tuple[Array, Array, Array],
     scores: Array,
-    log_ratios: Array,
+    curves: Array,
     rows: Array,
     scratch: Array,
     old: Array,
     picks: Array,
 ) -> None:
     """Pick each trace again from its own data and all its neighbours' `old` picks, not just its parent's."""
-    step, (starts, others, strides) = steps[0], graph
+    step, (starts, others, strides) = layers[0].step, graph
     prior = rows[DELAY_PRIOR, 0, step.first : step.stop]
     for trace in range(len(picks)):
         fill(prior, 0.0)
@@ -159,8 +159,7 @@ def settle(
             prior[k] = exp32(max(prior[k] - top, F32(-60)))
         expected = (votes + 0.02 * old[trace, PRESENCE] + 0.001) / (count + 0.022)
         copy_scaled(prior, UNIT * expected / total(prior), prior)
-        copy_scaled(scores[trace], 1.0, rows[SCORES, 0])
-        copy_scaled(log_ratios[trace], 1.0, rows[LOG_RATIO, 0])
+        weigh_trace(layers, 0, scores[trace], curves, largest(scores[trace]) > 0, rows)
         if step.blur > 0 and top > 0:  # among many echoes, only one near the neighbours' is this layer
             own = rows[LOG_RATIO, 0, step.first : step.stop]
             least = largest(prior) * exp32(F32(0.01) - min(top, F32(60)))

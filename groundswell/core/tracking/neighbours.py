@@ -9,6 +9,8 @@ from groundswell.core.traces import Array
 
 # The number of simplices explodes with the dimension. Above these many points, the nearest few stand in.
 _MOST_TRIANGULATED = {2: np.inf, 3: np.inf, 4: 5000, 5: 1000, 6: 300}
+_TILE_POINTS = 6000
+_HALO_POINTS = 8
 
 
 def neighbour_graph(positions: Array) -> sparse.csr_array:
@@ -46,16 +48,26 @@ def _edges(places: Array) -> Array:
         nearest = KDTree(places).query(places, range(2, min(count, 2 * dimensions + 3) + 1))[1]
         return np.column_stack([np.repeat(np.arange(count), nearest.shape[1]), nearest.ravel()])
     # A regular grid has many points on each circle, which is slow to triangulate unless they are shaken.
-    closest = KDTree(places).query(places, [2])[0]
-    shaken = places + 1e-3 * closest * np.random.default_rng(0).uniform(-1, 1, places.shape)
-    starts, others = Delaunay(shaken, qhull_options="QJ").vertex_neighbor_vertices
-    pairs = np.column_stack([np.repeat(np.arange(count), np.diff(starts)), others])
+    tree = KDTree(places)
+    distances, nearest = tree.query(places, range(2, min(count, _HALO_POINTS) + 1))
+    shaken = places + 1e-3 * distances[:, :1] * np.random.default_rng(0).uniform(-1, 1, places.shape)
+    tiles = np.array_split(tree.indices, 1 << (count // _TILE_POINTS).bit_length())
+    pairs = np.vstack([_triangulated(shaken, tile, np.setdiff1d(nearest[tile], tile)) for tile in tiles])
     # Slivers along the hull, and most edges in many dimensions, join traces that are far from neighbours.
     lengths = np.linalg.norm(places[pairs[:, 0]] - places[pairs[:, 1]], axis=1)
-    rank = np.arange(len(pairs)) - starts[pairs[:, 0]]
     order = np.lexsort((lengths, pairs[:, 0]))
+    rank = np.arange(len(pairs)) - np.searchsorted(pairs[order, 0], pairs[order, 0])
     return np.asarray(
         pairs[order][(rank < 2 * dimensions + 2) & (lengths[order] < 4 * np.quantile(lengths, 0.75))]
+    )
+
+
+def _triangulated(places: Array, own: Array, halo: Array) -> Array:
+    """The Delaunay edges from the points `own`. Tile by tile, the time is linear in their number."""
+    points = np.concatenate([own, halo])
+    starts, others = Delaunay(places[points], qhull_options="QJ").vertex_neighbor_vertices
+    return np.column_stack(
+        [np.repeat(own, np.diff(starts[: len(own) + 1])), points[others[: starts[len(own)]]]]
     )
 
 

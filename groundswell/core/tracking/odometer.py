@@ -16,6 +16,7 @@ _STATE = np.dtype(
             "distance_m",
             "spacing_m",
             "moves",
+            "rolled_m",
             "delay_s",
             "east_m",
             "north_m",
@@ -25,7 +26,7 @@ _STATE = np.dtype(
 )
 METRES_A_DEGREE = 111_195.0
 _STRIDE_STEPS = 8  # strides are rounded to eighths, so that an even line gives exactly 1
-_LEAST_STRIDE, _MOST_STRIDE = 1 / 64, 1024.0
+_LEAST_STRIDE, _MOST_STRIDE = 1 / 8, 1024.0
 _LEAST_MOVE_M = 1.0  # less is a standing receiver's jitter
 
 
@@ -35,7 +36,7 @@ class Odometer:
         self._states = np.full(info.n_channels, np.nan, _STATE)
         self._states["spacing_m"] = spacing_m or info.trace_spacing_m or math.nan
         self._states["moves"] = math.inf if spacing_m or info.trace_spacing_m else 0
-        self._states["travelled_m"] = 0
+        self._states["travelled_m"] = self._states["rolled_m"] = 0
 
     def moves(self, headers: Array) -> Array:
         """For each trace: its stride, the record's shift in samples, and its distance along the line."""
@@ -51,11 +52,12 @@ def _measure(headers: Array, dt_s: float, states: Array, moves: Array) -> None:
         state = states[header.channel]
         stride, moved_m = abs(header.trace - state.trace), abs(header.distance_m - state.distance_m)
         if math.isfinite(moved_m):
+            state.rolled_m += moved_m
             if moved_m > 0 and state.moves < math.inf:  # no spacing was stated, so follow the usual one
                 state.moves += 1
                 usual_m = moved_m if state.moves == 1 else state.spacing_m
                 state.spacing_m = usual_m + max(1 / state.moves, 0.01) * (min(moved_m, 4 * usual_m) - usual_m)
-            if state.spacing_m > 0:
+            if state.spacing_m > 0 and state.rolled_m > 0:  # a wheel that has never turned is not connected
                 stride = np.rint(_STRIDE_STEPS * moved_m / state.spacing_m) / _STRIDE_STEPS
         moves[n, STRIDE] = min(max(stride, _LEAST_STRIDE), _MOST_STRIDE) if math.isfinite(stride) else 1.0
         shift = np.rint((state.delay_s - header.delay_s) / dt_s)

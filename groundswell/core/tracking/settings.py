@@ -1,6 +1,6 @@
 """What a user may tell the tracker."""
 
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import msgspec
 import numpy as np
@@ -10,10 +10,14 @@ from groundswell.core.settings import Section
 from groundswell.core.traces import Positive
 
 MAX_LAYERS = 16
-MAX_LAG = 1024
+MAX_LAG = 8192
 LONGEST_TRIAL = 32  # picks after which linking keeps any segment
 _DEPTH_RANGES = {"speed_m_s": (10.0, 3e8, " (0.1 m/ns is 1e8)"), "permittivity": (1.0, 1000.0, "")}
 
+if TYPE_CHECKING:
+    Whole = int
+else:
+    Whole = float  # taken with a fraction, as read off a picture, and then rounded
 Probability = Annotated[float, msgspec.Meta(ge=0, le=1)]
 
 
@@ -61,8 +65,8 @@ class TrackSettings(Section, frozen=True):
     method: Literal["causal", "lag", "smooth", "viterbi"] = "causal"
     lag: Annotated[int, msgspec.Meta(ge=0, le=MAX_LAG)] = 32
     layers: Annotated[int, msgspec.Meta(ge=1, le=MAX_LAYERS)] = 1
-    window: tuple[int, int] | None = None
-    start: tuple[Annotated[int, msgspec.Meta(ge=0)], float] | None = None
+    window: tuple[Whole, Whole] | None = None
+    start: tuple[Whole, float] | None = None
     target: Literal["peak", "onset"] = "peak"
     motion: Literal["walk", "slope"] | None = None
     model: TrackModel | None = None
@@ -76,6 +80,16 @@ class TrackSettings(Section, frozen=True):
     spacing_m: Positive | None = None
 
     def __post_init__(self) -> None:
+        if not np.isfinite([*(self.window or ()), *(self.start or ())[:1]]).all() or (
+            self.start and self.start[0] < 0
+        ):
+            raise SettingsError(
+                f"window and start count from 0, so {self.window or self.start} cannot be used"
+            )
+        if self.window is not None:
+            msgspec.structs.force_setattr(self, "window", (round(self.window[0]), round(self.window[1])))
+        if self.start is not None:
+            msgspec.structs.force_setattr(self, "start", (round(self.start[0]), self.start[1]))
         if self.window is not None and not 0 <= self.window[0] <= self.window[1]:
             raise SettingsError(
                 f"window {self.window} must be (first, last) samples, with 0 <= first <= last"

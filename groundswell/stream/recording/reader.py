@@ -13,7 +13,7 @@ from groundswell.core.errors import FileError
 from groundswell.core.traces import HEADER, TraceBlock
 from groundswell.drivers.formats.base import InputSettings, TraceSource, read_bytes
 from groundswell.stream.actions import TimedAction
-from groundswell.stream.messages import UNREADABLE
+from groundswell.stream.link.messages import UNREADABLE
 from groundswell.stream.recording.chunks import MAGIC, messages_in
 from groundswell.stream.recording.entries import (
     FORMAT_VERSION,

@@ -10,7 +10,7 @@ from typing import Any
 from mcap.writer import CompressionType, Writer
 
 from groundswell import __version__
-from groundswell.stream.messages import encode
+from groundswell.stream.link.messages import encode
 from groundswell.stream.recording.entries import SEGMENT_NAME, TOPICS, Entry, Opening
 
 _CHUNK_BYTES = 1 << 16

@@ -12,8 +12,8 @@ import numpy as np
 from groundswell.core.denoising.section import Denoiser
 from groundswell.core.denoising.settings import DenoiseSettings, Method
 from groundswell.core.traces import TraceBlock
-from groundswell.stream.denoising import groups
 from groundswell.stream.line import LiveLine
+from groundswell.stream.offline.denoising import groups
 from groundswell.stream.processor import Processor
 from groundswell.stream.results import Observer, Section
 from groundswell.stream.stages.worker import Worker

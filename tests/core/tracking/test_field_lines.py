@@ -42,7 +42,7 @@ def test_the_dune_causally_with_no_settings(dune):
 @pytest.mark.parametrize("start", [0, 7, 13])
 def test_the_dune_smoothed_from_one_start(dune, start):
     line, traces, samples = dune
-    picks = gs.track(line, method="smooth", start=(traces[start], samples[start]))
+    picks = gs.track(line, method="smooth", start=(traces[start] + 0.3, samples[start]))
     assert np.abs(picks.sample[traces, 0] - samples).max() <= 13
 
 

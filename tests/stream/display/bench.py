@@ -8,8 +8,8 @@ import numpy as np
 
 from groundswell.core.settings import merged
 from groundswell.stream.display.server import attach
+from groundswell.stream.link.sender import LineSender
 from groundswell.stream.processor import Processor
-from groundswell.stream.sender import LineSender
 from groundswell.stream.settings import load_settings
 from tests.stream.rig import no_pictures, until
 

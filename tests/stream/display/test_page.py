@@ -16,9 +16,9 @@ from groundswell.simulators.vessel import vessel
 from groundswell.stream.actions import Acknowledge, Follow, Mark, SetSpeed, SetWindow
 from groundswell.stream.display import hub
 from groundswell.stream.display.guard import Guard
+from groundswell.stream.link.sender import LineSender
 from groundswell.stream.recording.reader import Recording
 from groundswell.stream.results import Alarm, DepthImage, Picks, Section
-from groundswell.stream.sender import LineSender
 from tests.stream.display.bench import ASPHALT, bench
 from tests.stream.display.screen import AMBER, Radargram, coloured, pixels_of, view_when
 from tests.stream.rig import until

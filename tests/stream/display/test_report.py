@@ -12,7 +12,7 @@ from groundswell.simulators.vessel import vessel
 from groundswell.stream.actions import Acknowledge, Mark
 from groundswell.stream.display.report import tallies
 from groundswell.stream.display.report.document import Document
-from groundswell.stream.jobs.offline import run_job
+from groundswell.stream.offline.lines import run_job
 from groundswell.stream.results import Alarm
 from groundswell.stream.settings import load_settings
 from tests.stream.display.bench import ASPHALT, bench

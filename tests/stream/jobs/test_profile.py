@@ -178,6 +178,14 @@ def test_with_no_wheel_the_distance_comes_from_the_positions(work):
     assert work(info, block)[0]["distance_m"][-1] == pytest.approx(299e-5 * 111_195 / 2, rel=1e-3)
 
 
+def test_a_wheel_that_never_turns_is_ignored(work):
+    info, block = ground(200 + np.arange(150.0), trace_spacing_m=0.1)
+    block.headers["distance_m"] = 0
+    np.testing.assert_allclose(
+        work(info, block)[0]["sample"], gs.track(block.samples).sample[:, 0], atol=1e-4
+    )
+
+
 def test_clipped_and_dead_traces_are_flagged(work):
     info, block = ground(np.full(60, 200.0))
     block.samples[20], block.samples[40] = block.samples[20].clip(-6.5, 6.5), np.nan

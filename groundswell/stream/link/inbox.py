@@ -4,7 +4,7 @@ from enum import Enum, auto
 
 from groundswell.core.errors import ProtocolError
 from groundswell.core.traces import HEADER, LineInfo, TraceBlock, blank_headers
-from groundswell.stream.messages import End, Lost, Traces, unpack_block
+from groundswell.stream.link.messages import End, Lost, Traces, unpack_block
 
 MAX_SEQ = 1 << 53
 _HEADER_BYTES = HEADER.itemsize

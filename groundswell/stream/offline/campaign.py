@@ -17,7 +17,7 @@ from groundswell.core.settings import build
 from groundswell.drivers.formats.detect import READERS
 from groundswell.drivers.outputs.folders import make_folder, new_line_folder
 from groundswell.drivers.outputs.rows import as_cell
-from groundswell.stream.limits import check_size
+from groundswell.stream.link.limits import check_size
 from groundswell.stream.opening import open_line
 from groundswell.stream.recording.entries import settings_to_record
 from groundswell.stream.recording.reader import is_recording
@@ -109,7 +109,7 @@ def _receipts(out: Path) -> Iterator[Outcome]:
 
 def process(task: Task) -> Outcome:
     """Runs in a worker. A line's folder gets its name only once it is complete."""
-    from groundswell.stream.jobs.offline import fill_folder
+    from groundswell.stream.offline.lines import fill_folder
 
     try:
         settings = build(Settings, task.settings)

@@ -3,8 +3,8 @@
 import math
 
 from groundswell.core.errors import ProtocolError
-from groundswell.stream.messages import Ack, End, Lost, Ready, Refused, Reply, Stalled, Start, encode
-from groundswell.stream.spill import Store
+from groundswell.stream.link.messages import Ack, End, Lost, Ready, Refused, Reply, Stalled, Start, encode
+from groundswell.stream.link.spill import Store
 
 PROBE_AFTER_S = 1.0
 

@@ -19,13 +19,13 @@ from zmq.utils.monitor import recv_monitor_message
 from groundswell.core.errors import FileError, GroundswellError, ProtocolError, SettingsError
 from groundswell.core.settings import build, nearest_hint
 from groundswell.core.traces import HEADER, Array, LineInfo, TraceBlock, blank_headers
-from groundswell.stream import sockets
 from groundswell.stream.actions import TimedAction
-from groundswell.stream.limits import check_size
-from groundswell.stream.link_settings import MB, LinkSettings
-from groundswell.stream.messages import VERSION, Start, decode_reply, decode_request, encode, pack_block
-from groundswell.stream.outbox import Outbox
-from groundswell.stream.spill import Parcel, Ring, Store
+from groundswell.stream.link import sockets
+from groundswell.stream.link.limits import check_size
+from groundswell.stream.link.messages import VERSION, Start, decode_reply, decode_request, encode, pack_block
+from groundswell.stream.link.outbox import Outbox
+from groundswell.stream.link.settings import MB, LinkSettings
+from groundswell.stream.link.spill import Parcel, Ring, Store
 
 _HOUSEKEEPING_S, _HURRIED_S = 0.05, 0.005
 _PATIENCE_S = 3.0

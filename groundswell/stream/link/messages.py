@@ -9,7 +9,7 @@ import numpy as np
 from groundswell.core.errors import ProtocolError
 from groundswell.core.traces import HEADER, LineInfo, TraceBlock, blank_headers
 from groundswell.stream.actions import Index, TimedAction
-from groundswell.stream.limits import MAX_MESSAGE_BYTES, MAX_START_BYTES
+from groundswell.stream.link.limits import MAX_MESSAGE_BYTES, MAX_START_BYTES
 
 VERSION = 1
 

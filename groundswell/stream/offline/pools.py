@@ -8,7 +8,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wai
 from concurrent.futures.process import BrokenProcessPool
 
 from groundswell.core.errors import SettingsError
-from groundswell.stream.campaign import Outcome, Task, failure, process
+from groundswell.stream.offline.campaign import Outcome, Task, failure, process
 
 ATTEMPTS = 3
 _DIED = f"its worker died {ATTEMPTS} times; it may need more memory"

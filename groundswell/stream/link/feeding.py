@@ -9,8 +9,8 @@ from groundswell.core.errors import GroundswellError
 from groundswell.drivers.live.base import Feed, Instrument
 from groundswell.drivers.live.gps import PositionedFeed, Receiver
 from groundswell.drivers.live.links import Report
-from groundswell.stream.link_settings import LinkSettings
-from groundswell.stream.sender import LineSender
+from groundswell.stream.link.sender import LineSender
+from groundswell.stream.link.settings import LinkSettings
 
 _POLL_S = 0.02
 

@@ -1,0 +1,1 @@
+"""Publishes results to an MQTT broker."""

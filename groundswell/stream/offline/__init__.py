@@ -1,0 +1,1 @@
+"""Work on stored files, with no processor."""
