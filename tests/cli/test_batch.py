@@ -23,7 +23,7 @@ def campaign(tmp_path):
 
 def statuses(out):
     with (out / "summary.csv").open(encoding="utf-8-sig") as file:
-        return {row["folder"] or row["note"]: row["status"] for row in csv.DictReader(file)}
+        return {row["folder"] or row["warnings"]: row["status"] for row in csv.DictReader(file)}
 
 
 def assert_complete(out):

@@ -36,7 +36,7 @@ def batch(paths: tuple[Path, ...], out: Path, jobs: int | None, scheduler: str |
                 campaign.tidy(task)
                 advance(1)
                 say(f"{len(outcomes)} of {total}: {task.name} {outcome.status}")
-                warn([outcome.note] if outcome.status == "failed" else [])
+                warn([outcome.warnings] if outcome.status == "failed" else [])
     finally:
         summary = campaign.write_summary(out, outcomes)
     counts = Counter(outcome.status for outcome in outcomes)

@@ -18,7 +18,7 @@ from groundswell.cli import options
 @options.reading
 @options.config
 def denoise(file: Path, out: Path) -> None:
-    """Remove random noise from a file, and draw before, after and the difference."""
+    """Remove random noise from a file, and draw the difference."""
     from groundswell.cli.console import progress, show_facts
     from groundswell.cli.files import open_with_settings
     from groundswell.stream.offline.denoising import denoise_line

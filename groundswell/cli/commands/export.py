@@ -14,7 +14,7 @@ from groundswell.cli import options
 @options.reading
 @options.config
 def export(source: Path, out: Path, channel: int | None) -> None:
-    """Write a file or a recorded line as SEG-Y, .npy, CSV or GeoJSON.
+    """Write a line as SEG-Y, .npy, CSV or GeoJSON.
 
     \b
     --out X.sgy      the traces and their headers

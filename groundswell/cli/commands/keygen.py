@@ -11,7 +11,7 @@ from groundswell.cli import options
     "--driver", "name", metavar="NAME", default="driver", help="Names the driver. Run again to add another."
 )
 def keygen(folder: Path, name: str) -> None:
-    """Make keys for a link off loopback, in FOLDER (./keys by default)."""
+    """Make keys for a link off loopback. FOLDER is ./keys by default."""
     from groundswell.cli.console import show_facts
     from groundswell.stream.link.keys import PROCESSOR, add_driver
 

@@ -13,7 +13,7 @@ from groundswell.cli import options
 @options.reading
 @options.config
 def locate(file: Path, out: Path) -> None:
-    """Locate the source of every shot in a file, and write fixes and a picture.
+    """Locate the source of every shot in a file.
 
     With no sweep, an airgun is assumed.
     """

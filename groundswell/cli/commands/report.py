@@ -12,7 +12,7 @@ from groundswell.cli import options
 )
 @options.config
 def report(folder: Path, out: Path | None) -> None:
-    """Write one self-contained HTML report of a finished line's folder."""
+    """Write a one-file HTML report of a finished line's folder."""
     from groundswell.cli.console import say
     from groundswell.stream.display.report.writing import write_report
 

@@ -40,7 +40,7 @@ def simulate(
     nmea: str | None,
     rate_hz: float | None,
 ) -> None:
-    """Write a simulated line with its truth, or play a line as an instrument would."""
+    """Write a simulated line and its truth, or play an instrument."""
     if grow and shots:
         raise click.UsageError("choose one of --grow and --shots")
     if out is None and (grow or shots or not (frames or nmea)):

@@ -11,7 +11,7 @@ _MEAN_TO_SD = math.sqrt(math.pi / 2)
 _DYNAMIC_RANGE = 1e4
 _HALF_WINDOW_CELLS = 7  # of half a period each
 _STEEPEST_CHANGE = 1.15  # of the level, from one cell to the next
-_CODA_CELLS = 12
+_CODA_CELLS = 4  # right behind the direct wave, an echo must be twice as strong to count
 _LEAST_TEMPER = 0.18
 
 
@@ -76,7 +76,7 @@ def _trend(level: Array, first: int, cell: int, floor: float, half: int, may_rin
     rings = may_ring and count >= 14 and _median(means[4:9], work) > 2.5 * _median(means[9:20], work)
     coda = means[0] if rings else 0.0
     for n in range(count):
-        coda = min(coda, max(means[max(n - 1, 0)], means[n]))
+        coda = min(coda, math.sqrt(means[n] * math.sqrt(means[max(n - 1, 0)] * means[min(n + 1, count - 1)])))
         trend[n] += (2.0 if n < _CODA_CELLS else 1.0) * max(coda - trend[n], 0.0)
     return trend
 

@@ -24,7 +24,7 @@ from groundswell.stream.recording.reader import is_recording
 from groundswell.stream.settings import Settings
 
 _RECEIPT = "batch.json"
-_COLUMNS = ["file", "status", "folder", "traces", "note"]
+_COLUMNS = ["file", "status", "folder", "traces", "warnings"]
 _UNFINISHED = ".unfinished-"
 
 
@@ -45,7 +45,7 @@ class Outcome(msgspec.Struct):
     status: str  # "done", "done before" or "failed"
     folder: str = ""
     traces: int = 0
-    note: str = ""
+    warnings: str = ""  # or why it failed
     results: dict[str, str] = {}
 
 
@@ -132,7 +132,7 @@ def process(task: Task) -> Outcome:
 
 
 def failure(task: Task, reason: str) -> Outcome:
-    return Outcome(_as_text(task.path), task.key, "failed", note=" ".join(reason.split()))
+    return Outcome(_as_text(task.path), task.key, "failed", warnings=" ".join(reason.split()))
 
 
 def tidy(task: Task) -> None:

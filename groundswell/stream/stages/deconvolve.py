@@ -8,6 +8,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
 from groundswell.core.deconvolution.conditioning import LINE_TRACES
 from groundswell.core.deconvolution.line import RunningDeconvolver
@@ -22,6 +23,7 @@ from groundswell.stream.results import Observer, Section
 from groundswell.stream.stages.worker import Worker
 
 _MOST_WAITING_BATCHES = 8
+_WIDEST_COLUMN = 64  # traces
 _LONGEST_HALF_PULSE = 2048  # what a UsePulse can carry
 
 
@@ -36,13 +38,19 @@ class _Channel:
     def __init__(self, settings: DeconvolveSettings) -> None:
         self.waiting: dict[int, Array] = {}
         self.pulse_settled = not settings.share_pulse
+        self._every = min(settings.live_every, _WIDEST_COLUMN)
         self._deconvolver = RunningDeconvolver(settings)
 
     def deconvolve(self, number: int, batch: dict[int, Array]) -> _Outcome:
         part = self._deconvolver.update(np.array(list(batch.values())))
         values = part.images()[0].clip(-3e38, 3e38).astype(np.float32)
         pulse, agreed = self._deconvolver.pulse, np.mean(part.quality["rhat"] > RHAT_LIMIT) < 0.5
-        section = Section("reflectivity", number, np.array(list(batch)), values)
+        # To be seen, a sampled trace stands for those since the last, and a spike is a few samples thick.
+        values = gaussian_filter1d(values, max(0.5, values.shape[1] / 400), mode="constant")
+        traces = np.add.outer(list(batch), np.arange(1 - self._every, 1)).ravel()
+        section = Section(
+            "reflectivity", number, traces[traces >= 0], values.repeat(self._every, 0)[traces >= 0]
+        )
         return _Outcome(section, pulse.wavelet if pulse and agreed else None)
 
 

@@ -48,9 +48,9 @@ async def test_a_sample_of_the_traces_is_deconvolved_to_the_end_of_the_line(tmp_
         await client.end(70)
         sections = [await listener.sections.get() for _ in range(5)]
     traces = np.concatenate([section.traces for section in sections])
-    np.testing.assert_array_equal(traces, np.arange(0, 70, 2))
+    np.testing.assert_array_equal(traces, np.arange(69))
     np.testing.assert_allclose(
-        np.concatenate([section.values for section in sections]).argmax(1), DIP[traces], atol=1
+        np.concatenate([section.values for section in sections]).argmax(1), DIP[traces + traces % 2], atol=1
     )
     assert not Recording(tmp_path / "a").actions
 
