@@ -10,8 +10,10 @@ from tests.support import read_table, run
 
 @pytest.fixture(autouse=True)
 def short_scenes(monkeypatch):
-    monkeypatch.setitem(scenes.SCENES, "road", scenes.Offer("road", lambda seed: road(200, seed)))
-    monkeypatch.setitem(scenes.SCENES, "vessel", scenes.Offer("vibrator", lambda seed: vessel(seed, 2)))
+    make, lengths = scenes.Offer.make, {"road": 200, "vessel": 2}
+    monkeypatch.setattr(
+        scenes.Offer, "make", lambda offer, seed, count: make(offer, seed, count or lengths[offer.name])
+    )
 
 
 @pytest.mark.parametrize("flags", [[], ["--grow", "--rate", "max"]])
