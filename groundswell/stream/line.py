@@ -19,7 +19,7 @@ from groundswell.drivers.outputs.folders import new_line_folder
 from groundswell.stream import watch
 from groundswell.stream.actions import Acknowledge, Action, TimedAction
 from groundswell.stream.alarm_log import AlarmLog
-from groundswell.stream.jobs.base import job_for
+from groundswell.stream.jobs.choice import job_for
 from groundswell.stream.jobs.warming import warm_up
 from groundswell.stream.link.inbox import Inbox
 from groundswell.stream.link.messages import Start

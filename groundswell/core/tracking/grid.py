@@ -30,6 +30,8 @@ _SETTLING_PASSES = 3
 _LEARNT_BIRTH_AND_DEATH = 0.01
 _LEAST_DEATH = 0.1  # growth tries every way, so on a milder chain it finds a path through pure noise
 _BLOCK_TRACES = 4096
+_FAINT = 2.5  # in noise units; a weaker echo is better found with its size fixed
+_TRUSTED_SHARE = 0.3
 
 
 def track_grid(
@@ -162,7 +164,9 @@ class _Surface:
             else (_LEARNT_BIRTH_AND_DEATH,) * 2
         )
         # In white noise a layer may be taken up again anywhere. Among other echoes, only close by.
-        is_white = scorer.amplitude < 0 and np.median(scorer.curves[TEMPER, self._gate]) > 0.7
+        self._is_white = is_white = (
+            scorer.amplitude < 0 and np.median(scorer.curves[TEMPER, self._gate]) > 0.7
+        )
         step["far_share"], step["blur"] = (
             (1, 0) if model else (0.1 * (is_white and settings.start is None), 2 * scorer.period)
         )
@@ -175,15 +179,17 @@ class _Surface:
         if sign < 0:
             scores = -scores
         picks = self._grow(scores, start, step_sd)
-        if model is None:  # the first growth shows how rough the surface is
+        if model is None:  # the first growth shows how strong and how rough the surface is
+            found = np.flatnonzero(picks[:, PRESENCE] > 0.5)
+            strength = scores[found, np.rint(picks[found, SAMPLE]).astype(int)].sum() / max(len(found), 1)
+            if faint := self._is_white and len(found) > _TRUSTED_SHARE * len(picks) and 0 < strength < _FAINT:
+                self._layer["step"]["amplitude"] = strength
             starts, others, strides = self._edges
             sample = np.where(picks[:, PRESENCE] > 0.5, picks[:, SAMPLE], np.nan)
             moves = np.abs(np.repeat(sample, np.diff(starts)) - sample[others]) / np.sqrt(strides)
-            if (
-                np.isfinite(moves).any()
-                and (rough := min(float(np.nanquantile(moves, 0.8)), period / 3)) > step_sd
-            ):
-                picks = self._grow(scores, start, rough)
+            rough = min(float(np.nanquantile(moves, 0.8)), period / 3) if np.isfinite(moves).any() else 0.0
+            if faint or rough > step_sd:
+                picks = self._grow(scores, start, max(rough, step_sd))
         return picks
 
     def _polarity(self, scores: Array, start: tuple[int, float] | None) -> float:

@@ -88,7 +88,7 @@ class Onset(Scorer):
                 self.mute += 1
         below = envelopes[:, min(self.mute, envelopes.shape[1] - 1) :]
         span = 2 * self._width * max(1, 8 // len(traces))
-        profile = uniform_filter1d(below.mean(0), span, mode="nearest")
+        profile = uniform_filter1d(below.mean(0), span, mode="nearest").clip(min=0)
         loudest = int(profile.argmax())
         peak = float(np.median(below.max(1)))
         profile = profile[: loudest if loudest > 2 * span else None]

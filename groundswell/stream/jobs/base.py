@@ -1,4 +1,4 @@
-"""The interface of a job, and the choice of one for a line."""
+"""The interface of a job."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -50,13 +50,3 @@ class Job(ABC):
     @abstractmethod
     def summary(self) -> dict[str, str]:
         """The results so far in a few phrases for a person, by label."""
-
-
-def job_for(info: LineInfo, settings: Settings, folder: Path, emit: Emit) -> Job:
-    if info.kind == "shots":
-        from groundswell.stream.jobs.shots import ShotsJob
-
-        return ShotsJob(info, settings, folder, emit)
-    from groundswell.stream.jobs.profile import ProfileJob
-
-    return ProfileJob(info, settings, folder, emit)

@@ -11,7 +11,7 @@ from groundswell.core.locating.settings import LocateSettings
 from groundswell.core.traces import LineInfo, TraceBlock, blank_headers
 from groundswell.core.tracking.pulse import ricker
 from groundswell.core.tracking.settings import TrackSettings
-from groundswell.stream.jobs.base import job_for
+from groundswell.stream.jobs.choice import job_for
 from groundswell.stream.settings import Settings
 
 _TRACES, _SAMPLES = 70, 256

@@ -11,7 +11,8 @@ from groundswell.drivers.formats.base import TraceSource
 from groundswell.drivers.outputs.folders import new_line_folder
 from groundswell.stream.actions import Action
 from groundswell.stream.alarm_log import AlarmLog
-from groundswell.stream.jobs.base import Job, job_for
+from groundswell.stream.jobs.base import Job
+from groundswell.stream.jobs.choice import job_for
 from groundswell.stream.results import Alarm, Result
 from groundswell.stream.script import Script, actions_of
 from groundswell.stream.settings import Settings

@@ -14,7 +14,7 @@ def on(picks, truth, layer=0):
 
 
 @pytest.mark.parametrize(
-    ("snr_db", "fixed", "throw"), [(3, True, 20), (3, True, 50), (8, False, 20), (8, False, 50)]
+    ("snr_db", "fixed", "throw"), [(3, True, 20), (3, True, 50), (3, False, 20), (8, False, 50)]
 )
 def test_a_faulted_surface_on_scattered_traces(snr_db, fixed, throw):
     rng = np.random.default_rng(0)
