@@ -11,6 +11,7 @@ _MEAN_TO_SD = math.sqrt(math.pi / 2)
 _DYNAMIC_RANGE = 1e4
 _HALF_WINDOW_CELLS = 7  # of half a period each
 _STEEPEST_CHANGE = 1.15  # of the level, from one cell to the next
+_STEEPEST_RISE = 1.5
 _CODA_CELLS = 4  # right behind the direct wave, an echo must be twice as strong to count
 _LEAST_TEMPER = 0.18
 
@@ -51,34 +52,68 @@ def _median(values: Array, work: Array) -> float:
 
 
 @kernel()
-def _trend(level: Array, first: int, cell: int, floor: float, half: int, may_ring: bool) -> Array:
-    """One value a cell from `first` on: a running median, which follows a decay and ignores a layer."""
-    count = max(1, (len(level) - first) // cell)
-    means, trend, work = np.empty(count), np.empty(count), np.empty(2 * half + 1)
-    for n in range(count):
+def _cell_means(level: Array, first: int, cell: int, floor: float) -> Array:
+    means = np.empty(max(1, (len(level) - first) // cell))
+    for n in range(len(means)):
         means[n] = max(_mean(level, first + n * cell, first + (n + 1) * cell), floor)
-    width = min(2 * half + 1, count)
+    return means
+
+
+@kernel()
+def _running_median(means: Array, half: int) -> Array:
+    """It follows a decay and ignores a layer."""
+    count, width = len(means), min(2 * half + 1, len(means))
+    trend, work = np.empty(count), np.empty(width)
     for n in range(count):
         top = min(max(n - half, 0), count - width)
         trend[n] = _median(means[top : top + width], work)
-    # Close layers raise the median in a step, which would favour a side lobe. So limit its steps.
-    for n in range(1, count):
+    return trend
+
+
+@kernel()
+def _carry_to_the_ends(trend: Array, means: Array, half: int) -> None:
+    """There the window cannot be centred. Carry a rise on outward, as far as the data bears it out."""
+    count, work = len(means), np.empty(half + 1)
+    reach = min(half, (count - 1) // 2)
+    for end, inward in ((0, 1), (count - 1, -1)):
+        inner = min(2 * reach, count - 1)
+        rise = (
+            _median(means[: reach + 1] if inward > 0 else means[count - 1 - reach :], work)
+            / trend[end + inward * inner]
+        )
+        for n in range(reach if rise > 1 else 0):
+            here = end + inward * n
+            carried = trend[end + inward * inner] * rise ** ((inner - n) / (inner - reach / 2))
+            trend[here] = max(
+                trend[here], min(carried, means[here], _STEEPEST_RISE ** (reach - n) * trend[here])
+            )
+
+
+@kernel()
+def _even_out(trend: Array, floor: float) -> None:
+    """Close layers raise the median in a step, which would favour a side lobe. So limit its steps."""
+    for n in range(1, len(trend)):
         if trend[n - 1] > floor:  # a mute is no measure of the noise
             trend[n] = min(trend[n], _STEEPEST_CHANGE * trend[n - 1])
-    for n in range(count - 2, -1, -1):
-        trend[n] = (
-            min(trend[n], _STEEPEST_CHANGE * trend[n + 1])
-            if trend[n] > floor < trend[n + 1]
-            else max(trend[n], trend[n + 1])
-        )
-    # The direct wave's coda only ever falls. A layer has something quieter above it; the coda does not.
-    # A clean surface echo has none: past any thin layer behind it, the level is already flat.
-    rings = may_ring and count >= 14 and _median(means[4:9], work) > 2.5 * _median(means[9:20], work)
-    coda = means[0] if rings else 0.0
-    for n in range(count):
-        coda = min(coda, math.sqrt(means[n] * math.sqrt(means[max(n - 1, 0)] * means[min(n + 1, count - 1)])))
+    for n in range(len(trend) - 2, -1, -1):
+        live = trend[n] > floor < trend[n + 1]
+        trend[n] = min(trend[n], _STEEPEST_CHANGE * trend[n + 1]) if live else max(trend[n], trend[n + 1])
+
+
+@kernel()
+def _rings(means: Array) -> bool:
+    """Past any thin layer behind a clean surface echo, the level is already flat. A coda still falls."""
+    work = np.empty(11)
+    return len(means) >= 14 and _median(means[4:9], work) > 2.5 * _median(means[9:20], work)
+
+
+@kernel()
+def _raise_to_coda(trend: Array, means: Array) -> None:
+    """The direct wave's coda only ever falls, whereas a layer has something quieter above it."""
+    coda, last = means[0], len(means) - 1
+    for n in range(len(means)):
+        coda = min(coda, math.sqrt(means[n] * math.sqrt(means[max(n - 1, 0)] * means[min(n + 1, last)])))
         trend[n] += (2.0 if n < _CODA_CELLS else 1.0) * max(coda - trend[n], 0.0)
-    return trend
 
 
 @kernel()
@@ -110,12 +145,28 @@ def noise_profile(
     floor = 1e-30
     for k in range(first, len(gain)):
         floor = max(floor, levels[0, k] / _DYNAMIC_RANGE)
-    size = _trend(levels[0], first, cell, floor, half, may_ring)
-    weight = _trend(levels[1], first, cell, 1e-3 * floor, half, may_ring)
+    sizes, changes = (
+        _cell_means(levels[0], first, cell, floor),
+        _cell_means(levels[1], first, cell, 1e-3 * floor),
+    )
+    size, weight = _running_median(sizes, half), _running_median(changes, half)
+    # What is wholly new on each trace is noise, however steeply its level changes with depth.
+    _carry_to_the_ends(weight, changes, half)
+    white = np.empty(len(size))
     for n in range(len(size)):
+        new = weight[n] / math.sqrt(2)
+        white[n] = new * min(max(4 * new / size[n] - 2.4, 0.0), 1.0)
+    _even_out(size, floor)
+    _even_out(weight, 1e-3 * floor)
+    if may_ring and _rings(sizes):
+        _raise_to_coda(size, sizes)
+        _raise_to_coda(weight, changes)
+    for n in range(len(size)):
+        size[n], weight[n] = max(size[n], white[n]), max(weight[n], math.sqrt(2) * white[n])
         correlation = max(1 - 0.5 * (weight[n] / size[n]) ** 2, 0.0)
         weight[n] = min(1.0, max(_LEAST_TEMPER, 1.5 * (1 - correlation) / (1 + correlation)))
     _spread(weight, first, cell, temper[: len(gain)])
     _spread(size, first, cell, gain)
+    trust = min(1.0, 0.5 + traces / 24)  # a level from few traces is often too low somewhere
     for k in range(len(gain)):
-        gain[k] = np.float32(1 / _MEAN_TO_SD if k >= first else 0.0) / gain[k]
+        gain[k] = np.float32(trust / _MEAN_TO_SD if k >= first else 0.0) / gain[k]

@@ -43,6 +43,7 @@ MAX_EVIDENCE = 20.0  # nats from one trace, so that one glitch cannot take a lay
 SETTLED_TRACES = 24
 # The weakest echo looked for, in noise units. It is higher in white noise, where each trace is a new chance.
 _WEAKEST_COHERENT, _WHITE_EXTRA = F32(0.9), F32(1.2)
+_LOYALTY = 0.07
 _MAX_BLIND_TRACES = 6
 _RIVAL_ONSET_LEAD = 0.4  # nats a trace, so that a shoal of fish passes before it can win
 
@@ -66,6 +67,8 @@ def _unknown_echo(layer: Any, strongest: float, scores: Array, temper: Array, lo
     top = F32(0)
     for polarity in range(len(log_ratio)):
         out, sign = log_ratio[polarity, step.first : step.stop], F32(1 - 2 * polarity)
+        if len(log_ratio) == 2:  # between two like lobes, stay on the one that has been followed
+            sign *= F32(1 - _LOYALTY * max(0.0, sign * (1 - 2 * step.positive_share)))
         for k in range(len(out)):
             score = abs(scores[k]) if layer.either_sign else sign * scores[k]
             amplitude = max(score, own_least, _WEAKEST_COHERENT + _WHITE_EXTRA * temper[k])

@@ -22,17 +22,23 @@ _MAX_SCORE = 1e6
 # A stretch whose capped scores average more than 0.8 is noisier than the line so far.
 _SCORE_CAP, _NOISY_MEAN, _SWAMPED_MEAN = 2.5, 0.8, 2.0
 _ZONE_PERIODS = 8
+_LEAST_DESPIKED_TAPS = 16
 
 
 @lean_kernel
 def _correlate(trace: Array, wavelet: Array, extend: bool, padded: Array, out: Array) -> None:
-    """Centred correlation. Past its ends the trace is zero or, with `extend`, stays at its end level."""
+    """Centred. Past its ends the trace is zero; with `extend` it stays level there, and loses its spikes."""
     half, n_samples = len(wavelet) // 2, len(trace)
     middle = padded[half : half + n_samples]
     for k in range(n_samples):
         middle[k] = trace[k]
     before = after = 0.0
     if extend:
+        # A lone spike is interference: an echo that spans several samples has large neighbours.
+        inner = middle[2:]
+        for k in range(n_samples - 4 if len(wavelet) > _LEAST_DESPIKED_TAPS else 0):
+            limit = F32(0.9) * (abs(trace[k]) + abs(trace[k + 1]) + abs(trace[k + 3]) + abs(trace[k + 4]))
+            inner[k] = min(max(inner[k], -limit), limit)
         span = min(n_samples, max(1, half // 2))
         before, after = total(trace[:span]) / span, total(trace[n_samples - span :]) / span
     fill(padded[:half], before)

@@ -35,6 +35,29 @@ def test_pure_noise_gives_picks_on_at_most_one_percent(n_samples, colour):
         assert np.isfinite(gs.track(noise, **settings).sample).mean() <= 0.01, settings
 
 
+@pytest.mark.parametrize("e_fold", [40, 100, -100])
+def test_noise_that_changes_with_depth_under_a_loud_direct_wave_gives_no_picks(e_fold):
+    noise = scene((40.0, 0.0), noise_sd=1) * np.exp(-np.arange(320) / e_fold)
+    for traces in (noise, noise + scene((40.0, 300.0), noise_sd=0)):
+        assert np.isfinite(gs.track(traces).sample).mean() <= 0.01
+
+
+@pytest.mark.parametrize(
+    "pulse",
+    [
+        lambda u: -1.65 * u * np.exp(-u * u / 2),
+        lambda u: 1.4 * np.sin(1.6 * u) * np.exp(-np.abs(u) / 2.5) * (u > 0),
+    ],
+    ids=["two like lobes", "ringing"],
+)
+def test_one_lobe_of_any_pulse_is_held(pulse):
+    truth, samples = FOLD + 100, np.arange(512)
+    traces = 10 * pulse((samples - 56) / 4) + pulse((samples - truth[:, None]) / 4)
+    errors = gs.track(traces + np.random.default_rng(0).normal(0, 0.08, traces.shape)).sample[:, 0] - truth
+    assert abs(np.nanmedian(errors)) < 13
+    assert np.mean(np.abs(errors - np.nanmedian(errors)) < 2) > 0.95
+
+
 @pytest.mark.parametrize("sign", [1, -1])
 @pytest.mark.parametrize("period", [6, 18, 40])
 def test_a_flat_layer_of_either_polarity_survives_a_direct_wave_offset_and_wow(sign, period):
