@@ -14,6 +14,9 @@ _STEEPEST_CHANGE = 1.15  # of the level, from one cell to the next
 _STEEPEST_RISE = 1.5
 _CODA_CELLS = 4  # right behind the direct wave, an echo must be twice as strong to count
 _LEAST_TEMPER = 0.18
+_DIRECT_DOUBT = 0.03
+_QUIET_LEVEL = 1.2  # in noise units, where noise alone averages 0.8
+_LONGEST_TAIL_PERIODS = 6
 
 
 @kernel(vector_math=True)
@@ -170,3 +173,17 @@ def noise_profile(
     trust = min(1.0, 0.5 + traces / 24)  # a level from few traces is often too low somewhere
     for k in range(len(gain)):
         gain[k] = np.float32(trust / _MEAN_TO_SD if k >= first else 0.0) / gain[k]
+
+
+@kernel()
+def doubt_the_tail(level: Array, first: int, period: float, direct_size: float, gain: Array) -> None:
+    """Echoes that run straight on from the direct wave may be its ringing, so let them count for less.
+
+    One gain serves them all and ends where it is quiet, as a sloping one would move a thin layer's pick.
+    """
+    span, stop = int(period) + 1, first
+    while stop < len(gain) and _mean(level, stop, stop + span) * gain[stop] > _QUIET_LEVEL:
+        stop += span // 2 + 1
+    if stop - first < _LONGEST_TAIL_PERIODS * period:
+        for k in range(first, min(stop + span, len(gain))):
+            gain[k] = min(gain[k], 1 / (_DIRECT_DOUBT * direct_size))

@@ -15,7 +15,6 @@ from groundswell.core.tracking.scoring import score_traces
 from groundswell.core.tracking.settings import TrackModel, TrackSettings
 
 _SHARPENING = 0.5
-_DIRECT_DOUBT = 0.02
 _EAGER_BATCHES = 8  # after these, the pulse is looked at only now and then
 _PULSE_EVERY_BATCHES, _SETTLED_BATCHES, _SETTLED_EVERY_BATCHES = 16, 128, 64
 
@@ -66,7 +65,7 @@ class LearntEcho(_Matched):
         self._may_ring = settings.direct_wave == "auto"
         self._first_direct: DirectWave | None = None
         self._given: Array | None = None
-        self._most_gain = np.empty(0, np.float32)  # behind the direct wave
+        self._direct_size = 0.0
         self._adopt_pulse()
         if settings.pulse is not None:
             self.use_pulse(np.array(settings.pulse))
@@ -112,8 +111,7 @@ class LearntEcho(_Matched):
             self._levels, self.mute, self._may_ring and self.mute > 0, self.period, traces_seen, gain, temper
         )
         if self._may_ring and self.mute:
-            tail = gain[self.mute : self.mute + len(self._most_gain)]
-            np.minimum(tail, self._most_gain[: len(tail)], out=tail)
+            clutter.doubt_the_tail(self._levels[0], self.mute, self.period, self._direct_size, gain)
 
     def _learn_pulse(self, good: slice | Array) -> bool:
         """Also finds the direct wave, and filters the batch again. True if the period changed."""
@@ -145,10 +143,5 @@ class LearntEcho(_Matched):
             direct = self._first_direct = None
         elif abs(direct.peak - abs(self._direct)) < self.period and direct.sign * self._direct < 0:
             return  # another lobe of the same wave; time zero must not hop
-        if direct:  # what is left of it after subtraction is not known to better than this
-            periods_on = np.arange(int(2.5 * self.period) + 1) / self.period
-            doubt = (
-                _DIRECT_DOUBT * abs(mean_filtered[direct.peak]) * np.exp(-3 * np.maximum(periods_on - 1, 0))
-            )
-            self._most_gain = (1 / doubt).astype(np.float32)
+        self._direct_size = float(abs(mean_filtered[direct.peak])) if direct else 0.0
         self.mute, self._direct = (direct.end, direct.sign * direct.peak) if direct else (0, math.nan)

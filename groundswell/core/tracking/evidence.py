@@ -43,7 +43,7 @@ MAX_EVIDENCE = 20.0  # nats from one trace, so that one glitch cannot take a lay
 SETTLED_TRACES = 24
 # The weakest echo looked for, in noise units. It is higher in white noise, where each trace is a new chance.
 _WEAKEST_COHERENT, _WHITE_EXTRA = F32(0.9), F32(1.2)
-_LOYALTY = 0.07
+_LOYALTY = 0.07  # with more, a layer that is first found on a side lobe stays there
 _MAX_BLIND_TRACES = 6
 _RIVAL_ONSET_LEAD = 0.4  # nats a trace, so that a shoal of fish passes before it can win
 

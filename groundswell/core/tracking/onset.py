@@ -14,13 +14,13 @@ from groundswell.core.tracking.quality import inspect
 from groundswell.core.tracking.scorer import Scorer
 from groundswell.core.tracking.settings import TrackSettings
 
-_OVER_WATER = 3.0  # a return is this much above the mean of the quiet above it
-_OVER_SPECKLE = 1.2  # and this much above all but a fiftieth of it
-_LEAST_SHARE_OF_PEAK = 0.1
+_OVER_WATER = 2.0  # a return is this much above the mean of the quiet above it, and above 98 % of it
+# A return is at least this share of the peak; more if the recorder has cut the noise away.
+_LEAST_SHARE, _LEAST_SHARE_IF_CUT = 0.03, 0.1
 _PULSE_LOUDNESS = 0.3  # only a full return counts right behind the pulse, whose tail is not a bed
 _FULL_STEP_NATS = 12.0
 _ABSENT_NATS = 5.0
-_MOST_LATE_NATS = 5.0  # the cost of having a return above
+_MOST_LATE_NATS = 7.0  # the cost of having a return above
 
 
 class Onset(Scorer):
@@ -93,11 +93,12 @@ class Onset(Scorer):
         peak = float(np.median(below.max(1)))
         profile = profile[: loudest if loudest > 2 * span else None]
         quiet = below[:, : len(profile)][:, profile <= 2 * profile.min() + 0.02 * peak]
-        water = max(_OVER_WATER * float(quiet.mean()), _OVER_SPECKLE * float(np.quantile(quiet, 0.98)))
+        water = max(_OVER_WATER * float(quiet.mean()), float(np.quantile(quiet, 0.98)))
         rate = 0.25 if self.batches else 1.0
         self._water = min(water, 1.3 * self._water + 0.01 * peak) if self.batches else water
         self._peak += rate * (peak - self._peak)
-        self._threshold = max(self._water, _LEAST_SHARE_OF_PEAK * self._peak, 1e-30)
+        share = _LEAST_SHARE if np.median(quiet) > 0 else _LEAST_SHARE_IF_CUT
+        self._threshold = max(self._water, share * self._peak, 1e-30)
 
 
 def _is_envelope(traces: Array) -> bool:

@@ -50,12 +50,19 @@ def test_noise_that_changes_with_depth_under_a_loud_direct_wave_gives_no_picks(e
     ],
     ids=["two like lobes", "ringing"],
 )
-def test_one_lobe_of_any_pulse_is_held(pulse):
+def test_an_odd_pulse_is_followed_with_at_most_one_change_of_lobe(pulse):
     truth, samples = FOLD + 100, np.arange(512)
     traces = 10 * pulse((samples - 56) / 4) + pulse((samples - truth[:, None]) / 4)
     errors = gs.track(traces + np.random.default_rng(0).normal(0, 0.08, traces.shape)).sample[:, 0] - truth
-    assert abs(np.nanmedian(errors)) < 13
-    assert np.mean(np.abs(errors - np.nanmedian(errors)) < 2) > 0.95
+    assert np.mean(np.abs(errors) < 13) > 0.98
+    assert (np.abs(np.diff(errors[32:])) > 4).sum() <= 1
+
+
+@pytest.mark.parametrize("periods", [1.3, 1.8, 2.3, 3, 4])
+@pytest.mark.parametrize("noise_sd", [0.001, 0.01])
+def test_a_thin_layer_in_little_noise_is_picked_without_bias(periods, noise_sd):
+    truth = 45 + 18 * periods + 6 * np.sin(N / 100) ** 2
+    assert on(gs.track(scene((45.0, 1.0), (truth, 0.25), noise_sd=noise_sd)), truth, within=0.7) > 0.98
 
 
 @pytest.mark.parametrize("sign", [1, -1])
