@@ -14,14 +14,18 @@ _STEEPEST_CHANGE = 1.15  # of the level, from one cell to the next
 _STEEPEST_RISE = 1.5
 _CODA_CELLS = 4  # right behind the direct wave, an echo must be twice as strong to count
 _LEAST_TEMPER = 0.18
-_DIRECT_DOUBT = 0.03
+_DIRECT_DOUBT = 0.015
 _QUIET_LEVEL = 1.2  # in noise units, where noise alone averages 0.8
 _LONGEST_TAIL_PERIODS = 6
 
 
 @kernel(vector_math=True)
-def blend_levels(filtered: Array, rate: float, levels: Array) -> None:
-    """Move `levels` toward the mean size of `filtered` (row 0) and of its change a trace (row 1)."""
+def blend_levels(filtered: Array, share: float, levels: Array) -> None:
+    """Move `levels` toward the mean size of `filtered` (row 0) and of its change a trace (row 1).
+
+    `share` is these traces' part of the line so far. Row 2 is the size over a much longer stretch.
+    """
+    rate, lasting, slow_rate = max(share, 0.25), levels[2], np.float32(max(share, 1 / 64))
     count = len(filtered)
     size, change = levels[0], levels[1]
     for k in range(len(size)):
@@ -33,6 +37,8 @@ def blend_levels(filtered: Array, rate: float, levels: Array) -> None:
         for k in range(len(now)):
             size[k] += size_rate * abs(now[k])
             change[k] += change_rate * abs(now[k] - before[k])
+    for k in range(len(size)):
+        lasting[k] += slow_rate * (size[k] - lasting[k])
 
 
 @kernel()
@@ -111,6 +117,14 @@ def _rings(means: Array) -> bool:
 
 
 @kernel()
+def _falls_from_the_start(level: Array, first: int, period: float) -> bool:
+    """A short coda is loudest within a period of the direct wave, where a layer has only its side lobe."""
+    edge = first + int(0.15 * period) + 1
+    near, beyond = level[max(first - int(0.55 * period), 0) : edge], level[edge : edge + int(1.5 * period)]
+    return len(beyond) > 0 and near.max() > beyond.max()
+
+
+@kernel()
 def _raise_to_coda(trend: Array, means: Array) -> None:
     """The direct wave's coda only ever falls, whereas a layer has something quieter above it."""
     coda, last = means[0], len(means) - 1
@@ -161,7 +175,7 @@ def noise_profile(
         white[n] = new * min(max(4 * new / size[n] - 2.4, 0.0), 1.0)
     _even_out(size, floor)
     _even_out(weight, 1e-3 * floor)
-    if may_ring and _rings(sizes):
+    if may_ring and (_rings(sizes) or _falls_from_the_start(levels[2], first, period)):
         _raise_to_coda(size, sizes)
         _raise_to_coda(weight, changes)
     for n in range(len(size)):

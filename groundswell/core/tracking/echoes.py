@@ -60,7 +60,7 @@ class LearntEcho(_Matched):
         super().__init__(n_samples, settings)
         self._pulse = PulseEstimate(n_samples)
         self._sign = np.float32(-1 if settings.polarity == "negative" else 1)
-        self._levels = np.zeros((2, n_samples), np.float32)
+        self._levels = np.zeros((3, n_samples), np.float32)
         self._mutes = settings.direct_wave != "keep"
         self._may_ring = settings.direct_wave == "auto"
         self._first_direct: DirectWave | None = None
@@ -102,7 +102,7 @@ class LearntEcho(_Matched):
         self._learn_background(filtered)
         if self._medians:
             filtered = filtered - self.curves[BACKGROUND, : filtered.shape[1]]
-        clutter.blend_levels(filtered, 1.0 if new_period else max(1 / (self.batches + 1), 0.25), self._levels)
+        clutter.blend_levels(filtered, 1.0 if new_period else 1 / (self.batches + 1), self._levels)
         self._profile_noise(self.batches * BATCH + count)
 
     def _profile_noise(self, traces_seen: int) -> None:

@@ -58,6 +58,18 @@ def test_an_odd_pulse_is_followed_with_at_most_one_change_of_lobe(pulse):
     assert (np.abs(np.diff(errors[32:])) > 4).sum() <= 1
 
 
+@pytest.mark.parametrize("e_fold", [6, 12, 16])
+@pytest.mark.parametrize(("direct", "noise_sd"), [(3, 0.08), (10, 0.25), (50, 0.08)])
+def test_the_short_coda_of_a_direct_wave_is_not_taken_for_a_layer(direct, noise_sd, e_fold):
+    def pulse(late):
+        return 2.7 * late / e_fold * np.sin(0.4 * late) * np.exp(-np.abs(late) / e_fold) * (late > 0)
+
+    truth, samples = FOLD + 100, np.arange(512)
+    traces = direct * pulse(samples - 56) + pulse(samples - truth[:, None])
+    picks = gs.track(traces + np.random.default_rng(0).normal(0, noise_sd, traces.shape))
+    assert on(picks, truth + e_fold, within=25) > 0.98
+
+
 @pytest.mark.parametrize("periods", [1.3, 1.8, 2.3, 3, 4])
 @pytest.mark.parametrize("noise_sd", [0.001, 0.01])
 def test_a_thin_layer_in_little_noise_is_picked_without_bias(periods, noise_sd):

@@ -53,7 +53,7 @@ def ground(delays, **info):
     ("millimetres", "preset"), [(40, None), (40, "road"), (60, None), (120, "road"), (300, None)]
 )
 def test_asphalt_is_measured_within_three_millimetres(work, millimetres, preset):
-    truth_m = millimetres / 1000 + 0.002 * wander(np.random.default_rng(millimetres), 400, 40)
+    truth_m = millimetres / 1000 + 0.002 * wander(np.random.default_rng(millimetres), 2000, 40)
     rows, _ = work(
         *whole(road(seed=millimetres, thickness_m=truth_m)), preset, depth={"permittivity": PERMITTIVITY}
     )
