@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
@@ -33,3 +34,15 @@ def kernel(
         return cast(Function, compiled)
 
     return compile_lazily
+
+
+def bind(compiled: Any, *fixed: Any, examples: Sequence[Any]) -> Callable[..., Any]:
+    """A kernel with its first arguments given, whose others must always be typed as `examples` are.
+
+    It skips numba's look at each argument's type, which for one trace costs as much as the work.
+    """
+    if numba.config.DISABLE_JIT:
+        return partial(compiled, *fixed)
+    types = tuple(map(numba.typeof, (*fixed, *examples)))
+    known = compiled.overloads.get(types)  # `compile` would wait for any other thread that is compiling
+    return partial(known.entry_point if known else compiled.compile(types), *fixed)

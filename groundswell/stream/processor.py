@@ -15,7 +15,7 @@ from groundswell.stream.health import Health, free_bytes
 from groundswell.stream.jobs.warming import warm_up
 from groundswell.stream.line import LiveLine
 from groundswell.stream.link import sockets
-from groundswell.stream.link.inbox import Verdict
+from groundswell.stream.link.inbox import NEW, Verdict
 from groundswell.stream.link.messages import (
     End,
     Lost,
@@ -38,7 +38,7 @@ _MOST_MESSAGES_A_TURN = 1024
 _MOST_BYTES_A_TURN = 2 << 20
 _TICK_S = 0.1
 _HEALTH_EVERY_S = 1.0
-_NOBLOCK, _RCVMORE, _NEW = int(zmq.NOBLOCK), int(zmq.RCVMORE), Verdict.NEW
+_NOBLOCK, _RCVMORE = int(zmq.NOBLOCK), zmq.RCVMORE
 
 
 class Processor:
@@ -177,7 +177,7 @@ class Processor:
                 self._take_while_closing(line, request)
                 return
             verdict = line.inbox.add(request) if type(request) is Traces else self._control(line, request)
-            if verdict is not _NEW:
+            if verdict is not NEW:
                 self._note_disorder(line, verdict)
         except GroundswellError as error:
             self.counts["refused messages"] += 1
@@ -185,15 +185,15 @@ class Processor:
 
     def _control(self, line: LiveLine, request: Request) -> Verdict:
         self._process_waiting(line)
-        seq, verdict = line.inbox.expected, _NEW
+        seq, verdict = line.inbox.expected, NEW
         if isinstance(request, Start):
             check_same_line(line.info, request)
             self._roster.send_ready(line)
         elif isinstance(request, Lost):
-            if (verdict := line.inbox.skip(request)) is _NEW:
+            if (verdict := line.inbox.skip(request)) is NEW:
                 line.note_lost(seq, line.inbox.expected)
         # While the recording is behind, the driver must stay. Its next probe makes it send the end again.
-        elif isinstance(request, End) and not line.behind and (verdict := line.inbox.end(request)) is _NEW:
+        elif isinstance(request, End) and not line.behind and (verdict := line.inbox.end(request)) is NEW:
             line.end()
             self._roster.close(line)
         return verdict

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
+from groundswell.core.jit import bind
 from groundswell.core.traces import Array
 from groundswell.core.tracking import clutter
 from groundswell.core.tracking.direct_wave import DirectWave, find_direct_wave
@@ -24,17 +25,15 @@ class _Matched(Scorer):
 
     def _use_filter(self, wavelet: Array, pulse: Array) -> None:
         self.wavelet = wavelet
-        self._padded = np.zeros(self.traces.shape[1] + len(wavelet), np.float32)
+        padded = np.zeros(self.traces.shape[1] + len(wavelet), np.float32)
+        arrays = (self.rows, self.facts, self.curves, self._memory, padded, wavelet)
+        self._score_traces = bind(score_traces, *arrays, examples=(0.0, 0.0, 0, 0, True))
         shape = np.correlate(wavelet, pulse, "full")[len(wavelet) - 1 :][: self.curves.shape[1]]
         self.curves[ECHO] = 0
         self.curves[ECHO, : len(shape)] = shape / shape[0]
 
     def _score(self, first: int, stop: int, inspects: bool) -> None:
-        period = self.period if self.learns else 0.0
-        score_traces(
-            self.rows, self.facts, first, stop, inspects, self.wavelet, self.curves, self._direct, period,
-            self._memory, self._padded,
-        )  # fmt: skip
+        self._score_traces(self._direct, self.period if self.learns else 0.0, first, stop, inspects)
 
 
 class KnownEcho(_Matched):

@@ -130,17 +130,17 @@ def _reorder(a: Any, b: Any) -> None:
 def run_filter(
     scores: Array,
     facts: Array,
-    first: int,
-    moves: Array,
     curves: Array,
     layers: Array,
     slopes: Array,
     beliefs: Array,
     scratch: Array,
-    count: int,
     steps: Array,
     priors: Array,
     work: Array,
+    first: int,
+    count: int,
+    moves: Array,
     picks: Array,
 ) -> None:
     """Update every layer with rows of `scores` from `first` on, one for each row of `picks`.

@@ -3,6 +3,7 @@
 import numpy as np
 
 from groundswell.core.errors import SettingsError
+from groundswell.core.jit import bind
 from groundswell.core.traces import Array
 from groundswell.core.tracking import chain
 from groundswell.core.tracking.echoes import KnownEcho, LearntEcho
@@ -52,6 +53,13 @@ class Follower:
         self._calibrations, self._gate = -1, (0, 0, 0.0)
         self._n_layers, self._looks_ahead = settings.layers, settings.looks_ahead
         self._layers = np.zeros(settings.layers, LAYER)
+        self._last_picks = np.empty((1, N_FIELDS, settings.layers))
+        self._last_pick: Array = self._last_picks[0]
+        self._run_filter = bind(
+            run_filter, scorer.scores, scorer.facts, scorer.curves, self._layers, self._slopes, self._beliefs,
+            self._scratch, self.history.steps, self.history.priors, self.history.work,
+            examples=(0, 0, _EVEN, self._last_picks),
+        )  # fmt: skip
         self._prepare_layers()
 
     @property
@@ -83,33 +91,36 @@ class Follower:
         """Picks shaped (traces, field, layers). `moves` has each trace's stride and shift, if not 1 and 0."""
         count, done = len(traces), 0
         picks = np.empty((count, N_FIELDS, self._n_layers))
+        moves = _EVEN if moves is None else np.ascontiguousarray(moves, float)
+        if count == 1:  # as it is live, where slicing would cost more than the rest
+            self._filter(traces, 1, moves, picks)
+            return picks
         while done < count:
-            stop = done + self.scorer.room
+            stop = min(count, done + self.scorer.room)
             if self._start is not None:
                 stop = min(stop, done + max(1, self._start[0] - self.count))
-            if done == 0 and stop >= count:  # as it is live, where slicing would cost more than the rest
-                self._filter(traces, moves, picks)
-            else:
-                self._filter(traces[done:stop], None if moves is None else moves[done:stop], picks[done:stop])
+            own_moves = moves if moves is _EVEN else moves[done:stop]
+            self._filter(traces[done:stop], stop - done, own_moves, picks[done:stop])
             done = stop
         return picks
 
-    def _filter(self, traces: Array, moves: Array | None, picks: Array) -> None:
-        scorer, history = self.scorer, self.history
-        row = scorer.load(traces)
+    def push_one(self, trace: Array) -> Array:
+        """The same for one trace that lies one spacing on: (field, layers)."""
+        self._filter(trace, 1, _EVEN, self._last_picks)
+        return self._last_pick.copy()
+
+    def _filter(self, traces: Array, count: int, moves: Array, picks: Array) -> None:
+        scorer = self.scorer
+        row = scorer.load(traces, count)
         if scorer.calibrations != self._calibrations:
             self._follow_calibration()
         if self._start is not None and self.count == self._start[0]:
             self.follow(self._start[1], row=row)
-        run_filter(
-            scorer.scores, scorer.facts, row, _EVEN if moves is None else moves, scorer.curves, self._layers,
-            self._slopes, self._beliefs, self._scratch, self.count, history.steps, history.priors,
-            history.work, picks,
-        )  # fmt: skip
-        self.count += len(picks)
+        self._run_filter(row, self.count, moves, picks)
+        self.count += count
         if self._looks_ahead:
-            self._refine(picks)
-        scorer.advance(len(picks))
+            self._refine(picks.copy())
+        scorer.advance(count)
 
     def finish(self) -> None:
         """The line has ended: refine all that is left."""

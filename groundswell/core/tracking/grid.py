@@ -127,7 +127,7 @@ def _score_all(
         scorer.facts[:, SAMPLE] = np.nan
         while done < len(walk):
             part = walk[done : done + scorer.room]
-            row = scorer.load(traces[order[part]])
+            row = scorer.load(traces[order[part]], len(part))
             scores[part], facts[part] = (
                 scorer.scores[row : row + len(part)],
                 scorer.facts[row : row + len(part)],

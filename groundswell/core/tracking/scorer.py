@@ -40,17 +40,20 @@ class Scorer(ABC):
             deque(maxlen=_MEDIAN_BATCHES) if settings.clutter == "median" else None
         )
 
-    def load(self, traces: Array) -> int:
+    def load(self, traces: Array, count: int) -> int:
         """Score traces, and return the row of the first. Call `advance` once the scores have been used."""
         row = self.row
-        self.traces[row : row + len(traces)] = traces
+        if count == 1:
+            self.traces[row] = traces
+        else:
+            self.traces[row : row + count] = traces
         if warming := self.warming:
             self.facts[row, FLAGS] = inspect(
                 self.traces[row], True, self.amplitude < 0, self._memory, self.scores[row]
             )
             if row + 1 in _WARM_UP_COUNTS and row in self._usable(row + 1):
                 self._calibrate(row + 1)
-        self._score(row, row + len(traces), not warming)
+        self._score(row, row + count, not warming)
         return row
 
     def rescore(self, row: int) -> Array:
@@ -59,6 +62,9 @@ class Scorer(ABC):
         return np.asarray(self.scores[row])
 
     def advance(self, count: int) -> None:
+        if count < self.room:
+            self.row, self.room = self.row + count, self.room - count
+            return
         if self.warming and self.row not in self._usable(self.row + 1):
             return  # the first batch is made of good traces only
         self.row = (self.row + count) % BATCH
@@ -69,9 +75,8 @@ class Scorer(ABC):
         self.room = 1 if self.warming else BATCH - self.row
 
     def _usable(self, count: int) -> list[int]:
-        return [
-            row for row, flags in enumerate(self.facts[:count, FLAGS].tolist()) if not int(flags) & UNUSABLE
-        ]
+        flags = self.facts[:count, FLAGS].tolist()
+        return [row for row in range(count) if not (flags[row] and int(flags[row]) & UNUSABLE)]
 
     def _calibrate(self, count: int) -> None:
         good = self._usable(count)

@@ -120,15 +120,15 @@ def _calm(scores: Array, temper: Array, period: float) -> None:
 def score_traces(
     rows: Array,
     facts: Array,
+    curves: Array,
+    memory: Array,
+    padded: Array,
+    wavelet: Array,
+    direct: float,
+    period: float,
     first: int,
     stop: int,
     inspects: bool,
-    wavelet: Array,
-    curves: Array,
-    direct: float,
-    period: float,
-    memory: Array,
-    padded: Array,
 ) -> None:
     """`rows` is (traces, filtered, scores). Fill the last two from the first, for `first` to `stop`."""
     gain, background = curves[GAIN], curves[BACKGROUND]

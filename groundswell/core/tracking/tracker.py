@@ -91,10 +91,10 @@ class Tracker:
                     f"the trace has {len(trace)} samples, but this tracker is for {self._shape[0]}"
                 )
         follower = self._follower
-        picks = follower.push(trace[None])
+        picks = follower.push_one(trace)
         if follower.refined:
             self.refined = Picks(follower.refined.pop()[0])
-        return Picks(picks[0])
+        return Picks(picks)
 
     @property
     def posterior(self) -> Array:

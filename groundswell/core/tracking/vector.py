@@ -1,5 +1,6 @@
 """Float32 loops written so that LLVM vectorises them. None allocates."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -8,13 +9,15 @@ from numba.extending import intrinsic
 
 from groundswell.core.jit import kernel
 from groundswell.core.traces import Array
+from groundswell.core.tracking import lanes
 
 F32 = np.float32
+_REGISTER = 16  # values in the widest one
 
 # Without numba's runtime a kernel cannot allocate, and pays for no reference counts.
 CALLED_ACROSS_FILES = [
     __file__.replace("vector.py", f"{name}.py")
-    for name in ("vector", "chain", "estimate", "evidence", "fields", "quality", "scoring")
+    for name in ("vector", "lanes", "chain", "estimate", "evidence", "fields", "quality", "scoring")
 ]
 lean_kernel = kernel(
     vector_math=True, callees=CALLED_ACROSS_FILES, nogil=True, _nrt=False, no_cfunc_wrapper=True
@@ -93,21 +96,26 @@ def add_scaled(source: Array, factor: float, out: Array) -> None:
 @lean_kernel
 def add_correlation(padded: Array, taps: Array, out: Array) -> None:
     """out[k] += sum over j of taps[j] * padded[k + j]."""
-    j = 0
-    while j + 8 <= len(taps):  # several taps a pass, as loading and storing `out` costs as much as a tap
-        t, x = taps[j:], padded[j:]
-        a, b, c, d, e, f, g, h = t[0], t[1], t[2], t[3], t[4], t[5], t[6], t[7]
-        for k in range(len(out)):
-            early = a * x[k] + b * x[k + 1] + c * x[k + 2] + d * x[k + 3]
-            out[k] += early + e * x[k + 4] + f * x[k + 5] + g * x[k + 6] + h * x[k + 7]
-        j += 8
-    while j + 3 <= len(taps):
-        a, b, c, x = taps[j], taps[j + 1], taps[j + 2], padded[j:]
-        for k in range(len(out)):
-            out[k] += a * x[k] + b * x[k + 1] + c * x[k + 2]
-        j += 3
-    for last in range(j, len(taps)):
-        add_scaled(padded[last:], np.float64(taps[last]), out)
+    if len(out) < lanes.WIDTH:
+        for j in range(len(taps)):
+            add_scaled(padded[j:], np.float64(taps[j]), out)
+        return
+    for block in range(0, len(out), lanes.WIDTH):
+        first, sums = min(block, len(out) - lanes.WIDTH), lanes.zeros()
+        # Loads cost more than products, and taps a whole register apart share most of theirs.
+        for phase in range(min(_REGISTER, len(taps))):
+            j = phase
+            while j + 2 * _REGISTER < len(taps):
+                sums = lanes.plus_scaled(sums, taps[j], padded, first + j)
+                sums = lanes.plus_scaled(sums, taps[j + _REGISTER], padded, first + j + _REGISTER)
+                sums = lanes.plus_scaled(sums, taps[j + 2 * _REGISTER], padded, first + j + 2 * _REGISTER)
+                j += 3 * _REGISTER
+            if j + _REGISTER < len(taps):
+                sums = lanes.plus_scaled(sums, taps[j], padded, first + j)
+                sums = lanes.plus_scaled(sums, taps[j + _REGISTER], padded, first + j + _REGISTER)
+            elif j < len(taps):
+                sums = lanes.plus_scaled(sums, taps[j], padded, first + j)
+        lanes.add_into(sums, block - first, out, first)
 
 
 @lean_kernel
@@ -119,16 +127,24 @@ def total_size(values: Array) -> float:
 
 
 @lean_kernel
+def _less_echo(value: Any, echo: Any, whole: Any) -> Any:
+    return value - (echo if whole else min(max(echo, min(value, F32(0))), max(value, F32(0))))
+
+
+@lean_kernel
 def subtract_echo(values: Array, centre: float, size: float, shape: Array, period: float) -> None:
     """Take away an echo at a fractional `centre`. `shape` runs from the echo's centre outward.
 
     A real echo need not have that shape, so its outer values move only toward zero and no false lobe is made.
     """
-    reach = min(int(2.2 * period), len(shape) - 2)
-    for k in range(max(0, int(centre) - reach + 1), min(len(values), int(centre) + reach)):
-        distance = abs(k - centre)
-        cell = int(distance)
-        echo = size * (shape[cell] + (distance - cell) * (shape[cell + 1] - shape[cell]))
-        values[k] -= (
-            echo if distance < 0.6 * period else min(max(echo, min(values[k], 0.0)), max(values[k], 0.0))
-        )
+    reach, cell = min(int(2.2 * period), len(shape) - 2), math.floor(centre)
+    fraction = centre - cell
+    near, far = F32(size * (1 - fraction)), F32(size * fraction)
+    for step in range(max(0, cell - len(values) + 1), min(reach, cell + 1)):
+        k, outer = np.uint64(cell - step), np.uint64(step)
+        echo = near * shape[outer] + far * shape[outer + np.uint64(1)]
+        values[k] = _less_echo(values[k], echo, F32(np.int32(step)) < F32(0.6 * period - fraction))
+    for step in range(max(0, -cell - 1), min(reach - 1, len(values) - cell - 1)):
+        k, outer = np.uint64(cell + 1 + step), np.uint64(step)
+        echo = far * shape[outer] + near * shape[outer + np.uint64(1)]
+        values[k] = _less_echo(values[k], echo, F32(np.int32(step)) < F32(0.6 * period - 1 + fraction))

@@ -1,5 +1,6 @@
 """The processor's side of the protocol for one line: a state machine with no I/O."""
 
+import struct
 from enum import Enum, auto
 
 from groundswell.core.errors import ProtocolError
@@ -9,12 +10,16 @@ from groundswell.stream.link.messages import End, Lost, Traces, unpack_block
 MAX_SEQ = 1 << 53
 _HEADER_BYTES = HEADER.itemsize
 _HEADER_WORDS = _HEADER_BYTES // 8
+_trace_and_channel = struct.Struct("<QQ").unpack_from
 
 
 class Verdict(Enum):
     NEW = auto()
     REPEAT = auto()  # all of it came before
     EARLY = auto()  # something before it is missing, so it is dropped and will come again
+
+
+NEW = Verdict.NEW  # looking up a member is slow, and this one is needed for every message
 
 
 class Inbox:
@@ -40,21 +45,21 @@ class Inbox:
         if headers:
             self._check_headers(headers, count)
         if seq != self.expected or self.ended:
-            if (verdict := self._judge(seq, seq + count)) is not Verdict.NEW:
+            if (verdict := self._judge(seq, seq + count)) is not NEW:
                 return verdict
             known = self.expected - seq
             samples, headers = samples[known * self._trace_bytes :], headers[known * _HEADER_BYTES :]
         self._samples.append(samples)
         self._headers.append(headers)
         self.expected = seq + count
-        return Verdict.NEW
+        return NEW
 
     def skip(self, message: Lost) -> Verdict:
         """Pass over lost traces. Call `take` first."""
         if message.seq + message.count > MAX_SEQ:
             raise ProtocolError("trace numbers run past 2**53; start a new line")
         verdict = self._judge(message.seq, message.seq + message.count)
-        if verdict is Verdict.NEW:
+        if verdict is NEW:
             self.taken = self.expected = message.seq + message.count
         return verdict
 
@@ -63,7 +68,7 @@ class Inbox:
             raise ProtocolError(f"the line cannot end at {message.seq}: {self.expected} traces have come")
         if message.seq > self.expected:
             return self._judge(message.seq, message.seq)
-        verdict, self.ended = Verdict.REPEAT if self.ended else Verdict.NEW, True
+        verdict, self.ended = Verdict.REPEAT if self.ended else NEW, True
         return verdict
 
     def should_ask(self) -> bool:
@@ -87,15 +92,16 @@ class Inbox:
             return Verdict.REPEAT
         if self.ended:
             raise ProtocolError(f"the line ended at trace {self.expected}; start a new line")
-        return Verdict.EARLY if seq > self.expected else Verdict.NEW
+        return Verdict.EARLY if seq > self.expected else NEW
 
     def _check_headers(self, headers: bytes, count: int) -> None:
         if len(headers) != count * _HEADER_BYTES:
             raise ProtocolError(f"headers has {len(headers)} bytes; send {_HEADER_BYTES} a trace, or none")
-        words = memoryview(headers).cast("Q")
-        channel, trace = (
-            (words[1], words[0]) if count == 1 else (max(words[n::_HEADER_WORDS]) for n in (1, 0))
-        )
+        if count == 1:
+            trace, channel = _trace_and_channel(headers)
+        else:
+            words = memoryview(headers).cast("Q")
+            trace, channel = max(words[::_HEADER_WORDS]), max(words[1::_HEADER_WORDS])
         if channel >= self.info.n_channels:
             raise ProtocolError(f"a channel is outside 0 to {self.info.n_channels - 1}")
         if trace > MAX_SEQ:
