@@ -8,7 +8,7 @@ from scipy.ndimage import gaussian_filter1d
 from groundswell.core.jit import bind
 from groundswell.core.traces import Array
 from groundswell.core.tracking import clutter
-from groundswell.core.tracking.direct_wave import DirectWave, find_direct_wave
+from groundswell.core.tracking.direct_wave import DirectWaveJudge
 from groundswell.core.tracking.fields import BACKGROUND, ECHO, GAIN, SAMPLE, TEMPER
 from groundswell.core.tracking.pulse import PulseEstimate, as_filter, period_of
 from groundswell.core.tracking.scorer import BATCH, Scorer
@@ -62,9 +62,8 @@ class LearntEcho(_Matched):
         self._levels = np.zeros((3, n_samples), np.float32)
         self._mutes = settings.direct_wave != "keep"
         self._may_ring = settings.direct_wave == "auto"
-        self._first_direct: DirectWave | None = None
+        self._judge = DirectWaveJudge(settings)
         self._given: Array | None = None
-        self._direct_size = 0.0
         self._adopt_pulse()
         if settings.pulse is not None:
             self.use_pulse(np.array(settings.pulse))
@@ -109,8 +108,8 @@ class LearntEcho(_Matched):
         clutter.noise_profile(
             self._levels, self.mute, self._may_ring and self.mute > 0, self.period, traces_seen, gain, temper
         )
-        if self._may_ring and self.mute:
-            clutter.doubt_the_tail(self._levels[0], self.mute, self.period, self._direct_size, gain)
+        if self._may_ring and self.mute and (wave := self._judge.wave):
+            clutter.doubt_the_tail(self._levels[0], self.mute, self.period, wave.size, gain)
 
     def _learn_pulse(self, good: slice | Array) -> bool:
         """Also finds the direct wave, and filters the batch again. True if the period changed."""
@@ -121,26 +120,12 @@ class LearntEcho(_Matched):
             self._pulse.learn_shape(traces, picked)
         self._adopt_pulse()
         if self._mutes:
-            mean = np.convolve(traces.mean(0), self.wavelet[::-1])[len(self.wavelet) // 2 :][
-                : traces.shape[1]
-            ]
-            self._find_direct_wave(mean, float(np.isfinite(picked).mean()))
+            self._judge_direct_wave(traces, self.filtered[good], float(np.isfinite(picked).mean()))
         self._score(0, stop, False)
         return new_period
 
-    def _find_direct_wave(self, mean_filtered: Array, picked_share: float) -> None:
-        direct = find_direct_wave(mean_filtered, self.period, self._pulse.white_sd)
-        first = self._first_direct
-        if self.batches == 0:
-            self._first_direct = direct
-        elif first is None:
-            direct = None
-        elif direct is None:
-            return
-        elif picked_share < 0.2 and self.batches < 32 and abs(direct.peak - first.peak) > 0.3 * self.period:
-            # It wanders, and nothing lies below it: this is a layer after all.
-            direct = self._first_direct = None
-        elif abs(direct.peak - abs(self._direct)) < self.period and direct.sign * self._direct < 0:
-            return  # another lobe of the same wave; time zero must not hop
-        self._direct_size = float(abs(mean_filtered[direct.peak])) if direct else 0.0
-        self.mute, self._direct = (direct.end, direct.sign * direct.peak) if direct else (0, math.nan)
+    def _judge_direct_wave(self, traces: Array, filtered: Array, picked_share: float) -> None:
+        mean = np.convolve(traces.mean(0), self.wavelet[::-1])[len(self.wavelet) // 2 :][: traces.shape[1]]
+        self._judge.hear(mean, filtered, self.period, self._pulse.white_sd, self.batches, picked_share)
+        wave = self._judge.wave
+        self.mute, self._direct = (wave.end, wave.sign * wave.peak) if wave else (0, math.nan)

@@ -161,19 +161,16 @@ class Follower:
 
     def set_window(self, window: tuple[int, int] | None) -> None:
         self._window = first, stop = TrackSettings(window=window).gate(self.n_samples)
-        outside = (self._layers["last_sample"] < first) | (self._layers["last_sample"] >= stop)
-        for field, value in (
-            ("anchored", False),
-            ("last_sample", np.nan),
-            ("lost", 1),
-            ("seen", 0),
-            ("strength", 0),
-        ):
-            self._layers[field][outside] = value
-        self._layers["waiting"][outside] = False
-        for field, value in (("fresh", 0.01), ("far_share", 1), ("positive_share", 0.5)):
-            self._layers["step"][field][outside] = value
+        self._forget((self._layers["last_sample"] < first) | (self._layers["last_sample"] >= stop))
         self._follow_calibration()
+
+    def _forget(self, chosen: Array) -> None:
+        """These layers start afresh."""
+        layers, step = self._layers, self._layers["step"]
+        for field in ("anchored", "waiting", "seen", "strength"):
+            layers[field][chosen] = 0
+        layers["last_sample"][chosen], layers["lost"][chosen] = np.nan, 1
+        step["fresh"][chosen], step["far_share"][chosen], step["positive_share"][chosen] = 0.01, 1, 0.5
 
     def use_pulse(self, pulse: Array) -> None:
         if not isinstance(self.scorer, LearntEcho):
@@ -194,6 +191,7 @@ class Follower:
         gate = (max(first, min(scorer.mute, stop - 1)), stop, scorer.period)
         if gate != self._gate:
             layers["step"]["first"], layers["step"]["stop"], layers["period"] = self._gate = gate
+            self._forget(layers["last_sample"] < scorer.mute - scorer.period / 2)  # it was the direct wave
         self._calibrations = scorer.calibrations
         if scorer.learns and (scorer.batches == 0 or self.count == 0):
             layers["step_variance"][layers["seen"] == 0] = (scorer.period * SMOOTH_STEP_PERIODS) ** 2

@@ -84,6 +84,20 @@ def test_a_flat_layer_of_either_polarity_survives_a_direct_wave_offset_and_wow(s
     assert on(gs.track(traces), 200.3, within=0.03 * period + 0.2) > 0.98
 
 
+@pytest.mark.parametrize("noise_sd", [0.3, 0.6])
+def test_a_faint_early_arrival_is_the_direct_wave_only_if_it_is_flat_and_over_the_one_layer_wanted(noise_sd):
+    flat, folded = (45.0, 3.0), (FOLD - 105, 3.0)
+    assert on(gs.track(scene(flat, (FOLD, 1.0), noise_sd=noise_sd)), FOLD, within=3) > 0.95
+    assert on(gs.track(scene(flat, noise_sd=noise_sd)), 45) > 0.98
+    assert on(gs.track(scene(flat, (FOLD, 1.0), noise_sd=noise_sd), layers=2), 45) > 0.98
+    assert on(gs.track(scene(folded, (FOLD, 1.0), noise_sd=noise_sd)), FOLD - 105) > 0.85
+
+
+def test_a_horns_surface_echo_may_come_late_and_after_weaker_coupling():
+    traces = scene((25.0, 1.0), (135 + 2 * np.sin(N / 9), 5.0), (FOLD + 60, 1.0))
+    assert on(gs.track(traces, direct_wave="surface"), FOLD + 60) > 0.98
+
+
 @pytest.mark.parametrize("scale", [1e-12, 1e12])
 def test_the_unit_of_amplitude_does_not_matter(scale):
     traces = scene((FOLD, 1.0))
