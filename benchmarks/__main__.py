@@ -9,6 +9,7 @@ from pathlib import Path
 from benchmarks.harness import ROOT, Page
 from groundswell.core.cores import usable_cores
 
+NOTABLE_STOLEN_SHARE = 0.05
 DOCUMENT = ROOT / "docs" / "performance.md"
 INTRODUCTION = """# Performance
 
@@ -23,6 +24,15 @@ def machine() -> str:
     model = re.search(r"model name\s*: (.*)", cpu_info.read_text()) if cpu_info.exists() else None
     processor = model[1] if model else platform.machine()
     return f"{processor}, {usable_cores()} cores, {platform.system()}, Python {platform.python_version()}"
+
+
+def stolen_and_used_ticks() -> tuple[int, int]:
+    """A virtual machine's host may keep its cores waiting, which upsets even a side-by-side timing."""
+    stat = Path("/proc/stat")
+    if not stat.exists():
+        return 0, 0
+    user, nice, system, _, _, hard, soft, stolen = map(int, stat.read_text().split()[1:9])
+    return stolen, user + nice + system + hard + soft
 
 
 def main() -> None:
@@ -40,7 +50,13 @@ def main() -> None:
     for name in arguments.names or names:
         module, page = import_module(f"benchmarks.{name}"), Page()
         page.text(f"## {module.TITLE}\n\n`python -m benchmarks {name}` on {machine()}.")
+        before = stolen_and_used_ticks()
         module.run(page)
+        stolen, used = (now - then for now, then in zip(stolen_and_used_ticks(), before, strict=True))
+        if stolen > NOTABLE_STOLEN_SHARE * (stolen + used):
+            page.text(
+                f"The machine's host withheld {stolen / (stolen + used):.0%} of the CPU time in this run."
+            )
         if not arguments.print_only:
             text = DOCUMENT.read_text("utf-8") if DOCUMENT.exists() else ""
             parts = re.split(r"\n<!-- (\w+) -->\n", text)
