@@ -9,8 +9,8 @@ from groundswell.cli.console import warn
 from groundswell.core.errors import FileError
 from groundswell.drivers.formats.base import TraceSource
 from groundswell.simulators.pacing import paced
+from groundswell.stream.link.line_sender import LineSender
 from groundswell.stream.link.messages import encode
-from groundswell.stream.link.sender import LineSender
 from groundswell.stream.link.settings import LinkSettings
 from groundswell.stream.recording.reader import Recording
 from groundswell.stream.script import actions_of

@@ -22,7 +22,7 @@ from groundswell.simulators.cable import Cable
 from groundswell.stream import health, roster
 from groundswell.stream.actions import Acknowledge, Mark, SetWindow
 from groundswell.stream.jobs.profile import ProfileJob
-from groundswell.stream.link.sender import LineSender
+from groundswell.stream.link.line_sender import LineSender
 from groundswell.stream.link.settings import LinkSettings
 from groundswell.stream.opening import open_line
 from groundswell.stream.recording import writer

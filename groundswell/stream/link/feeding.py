@@ -9,7 +9,7 @@ from groundswell.core.errors import GroundswellError
 from groundswell.drivers.live.base import Feed, Instrument
 from groundswell.drivers.live.gps import PositionedFeed, Receiver
 from groundswell.drivers.live.links import Report
-from groundswell.stream.link.sender import LineSender
+from groundswell.stream.link.line_sender import LineSender
 from groundswell.stream.link.settings import LinkSettings
 
 _POLL_S = 0.02

@@ -8,7 +8,7 @@ import numpy as np
 
 from groundswell.core.settings import merged
 from groundswell.stream.display.server import attach
-from groundswell.stream.link.sender import LineSender
+from groundswell.stream.link.line_sender import LineSender
 from groundswell.stream.processor import Processor
 from groundswell.stream.settings import load_settings
 from tests.stream.rig import no_pictures, until

@@ -16,7 +16,7 @@ from groundswell.simulators.vessel import vessel
 from groundswell.stream.actions import Acknowledge, Follow, Mark, SetSpeed, SetWindow
 from groundswell.stream.display import hub
 from groundswell.stream.display.guard import Guard
-from groundswell.stream.link.sender import LineSender
+from groundswell.stream.link.line_sender import LineSender
 from groundswell.stream.recording.reader import Recording
 from groundswell.stream.results import Alarm, DepthImage, Picks, Section
 from tests.stream.display.bench import ASPHALT, bench
