@@ -17,6 +17,7 @@ from groundswell.drivers.live.gps import Receiver
 from groundswell.drivers.live.links import is_address
 from groundswell.stream.link.feeding import Sent, send_live
 from groundswell.stream.link.keys import driver_keys
+from groundswell.stream.link.line_sender import check_spill
 from groundswell.stream.link.sockets import check_guarded
 from groundswell.stream.recording.reader import is_recording
 from groundswell.stream.settings import Settings
@@ -38,6 +39,7 @@ def send_instrument(
     check_guarded(endpoint, settings.link)
     if settings.link.keys:
         driver_keys(settings.link.keys)
+    check_spill(settings.link)
     if rate_hz not in (None, math.inf):
         warn(["--rate paces one stored file; these traces are sent as soon as they are there"])
     with ExitStack() as stack:

@@ -2,17 +2,25 @@
 
 import asyncio
 import signal
+from contextlib import closing
+from functools import partial
 
 import numpy as np
 import pytest
 
 import groundswell as gs
+from groundswell.cli import sending
 from groundswell.drivers.outputs.segy import write_line
+from groundswell.simulators.cable import Cable
+from groundswell.simulators.instruments import FrameStream
+from groundswell.simulators.outlets import open_outlet
 from groundswell.simulators.road import road
 from groundswell.simulators.vessel import vessel
+from groundswell.stream.opening import open_line
 from groundswell.stream.processor import Processor
 from groundswell.stream.settings import load_settings
 from tests.drivers.live.harness import free_udp_address
+from tests.stream.rig import until
 from tests.support import read_table, run, spawn
 
 SCENE = road(300)
@@ -39,6 +47,13 @@ async def processor(tmp_path):
     settings = load_settings(None, {"link": {"listen": "tcp://127.0.0.1:*"}})
     async with Processor(tmp_path / "out", settings) as running:
         yield running
+
+
+@pytest.fixture(autouse=True)
+def own_spill(tmp_path, monkeypatch):
+    """A sender that is killed leaves its journal behind."""
+    (tmp_path / "spill").mkdir()
+    monkeypatch.setenv("TMPDIR", str(tmp_path / "spill"))
 
 
 @pytest.fixture
@@ -94,6 +109,64 @@ async def test_a_line_is_not_sent_twice_unless_its_file_grew_after_its_end(proce
         "live": 100,
         "live-2": 300,
     }
+
+
+async def test_a_file_that_is_shorter_than_the_processors_line_is_another_line(processor, stored, tmp_path):
+    whole, live = stored.read_bytes(), tmp_path / "live.sgy"
+    live.write_bytes(whole)
+    command = ("send", live, "--to", processor.endpoint, "--follow")
+    with spawn(*command):
+        await until_stored(processor, 300)
+    live.write_bytes(whole[: 3600 + 100 * 1264])
+    outcome = await asyncio.to_thread(run, *command, "--idle", 0.01)
+    assert outcome.out.endswith("live: all 100 traces acknowledged\n")
+    assert {name: len(samples) for name, samples in recorded(processor).items()} == {
+        "live": 300,
+        "live-2": 100,
+    }
+
+
+@pytest.mark.parametrize(("change", "said"), [("replaced", "written afresh"), ("grown", "only 300 traces")])
+async def test_a_stored_file_that_changes_as_it_is_sent_is_not_called_sent(
+    processor, stored, monkeypatch, change, said
+):
+    def paced(source, *_):
+        yield source.read(0, 100)
+        whole = stored.read_bytes()
+        first, second = whole[3600 : 3600 + 1264], whole[3600 + 1264 : 3600 + 2 * 1264]
+        stored.write_bytes(whole + first if change == "grown" else whole[:3600] + second + whole[3600:])
+        yield source.read(100, 200)
+
+    monkeypatch.setattr(sending, "paced", paced)
+    assert said in (await asyncio.to_thread(run, "send", stored, "--to", processor.endpoint)).refusal()
+    samples = np.concatenate([block.samples for block in open_line(processor.out / "stored").blocks()])
+    np.testing.assert_array_equal(samples, SCENE.samples[: 300 if change == "grown" else 100])
+
+
+async def test_frames_outlive_a_killed_sender(processor, tmp_path):
+    (config := tmp_path / "van.toml").write_text(FRAMES)
+    spill, address = tmp_path / "spill", free_udp_address()
+
+    def is_on_disk(trace):
+        held = b"".join(path.read_bytes() for path in spill.iterdir())
+        return any(half.tobytes() in held for half in np.split(trace, 2))  # a page may end in the other
+
+    async with Cable(processor.endpoint) as cable:
+        command = ("send", address, "--to", cable.endpoint, "--config", config)
+        with spawn(*command) as sender, closing(open_outlet(address)) as outlet:
+            assert "following" in await asyncio.to_thread(sender.stdout.readline)
+            frames = FrameStream(load_settings(str(config), {}).frames, outlet)
+            frames.put(SCENE.read(0, 20))
+            await until_stored(processor, 20)
+            cable.pull()
+            for seq in range(20, 41):  # each frame on disk shows that the one before it is committed
+                frames.put(SCENE.read(seq, 1))
+                await until(partial(is_on_disk, SCENE.samples[seq]))
+        cable.plugged = True
+        with spawn(*command) as sender:
+            await until(lambda: not processor.lines and not any(spill.iterdir()))
+    samples = recorded(processor)["van"]
+    np.testing.assert_array_equal(samples, SCENE.samples[: max(len(samples), 40)])
 
 
 @pytest.mark.parametrize("scheme", ["tcp", "udp"])

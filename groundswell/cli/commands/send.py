@@ -47,6 +47,14 @@ def send(file: str, endpoint: str, rate_hz: float | None, follow: bool, idle_s: 
     if settings.gps.address:
         warn(["a live GPS cannot place the traces of a stored file, so it is not used"])
     said = len(source.warnings)
-    send_source(source, endpoint, rate_hz, threading.Event(), settings.link, line_id_of(source))
+    try:
+        sent = send_source(source, endpoint, rate_hz, threading.Event(), settings.link, line_id_of(source))
+    except KeyboardInterrupt:
+        warn([f"{source.info.name} is left open; the same command goes on with it"])
+        raise
     warn(source.warnings[said:])
-    say(f"{source.info.name}: all {source.count()} traces acknowledged")
+    if source.count() != sent:
+        raise click.UsageError(
+            f"{file} grew while it was being sent, and its line has only {sent} traces; send it with --follow"
+        )
+    say(f"{source.info.name}: all {sent} traces acknowledged")

@@ -3,7 +3,9 @@
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
-from groundswell.core.traces import Array, LineInfo, TraceBlock
+import numpy as np
+
+from groundswell.core.traces import HEADER, Array, LineInfo, TraceBlock
 
 
 class Arrival(NamedTuple):
@@ -14,6 +16,13 @@ class Arrival(NamedTuple):
 
     def rows(self, start: int, stop: int | None = None) -> "Arrival":
         return Arrival(self.block.rows(start, stop), self.time_s[start:stop])
+
+
+def nothing_before(seq: int, info: LineInfo) -> Arrival:
+    """No traces. It declares those up to `seq` as lost, even if none follows them."""
+    return Arrival(
+        TraceBlock(seq, np.empty((0, info.n_samples), info.dtype), np.empty(0, HEADER)), np.empty(0)
+    )
 
 
 class Feed(ABC):
@@ -35,8 +44,8 @@ class Feed(ABC):
     def exhausted(self) -> bool:
         """The line has ended and all of it has been taken."""
 
-    def seek(self, seq: int) -> None:
-        """Go on from this trace. Only for a feed with an identity."""
+    def seek(self, seq: int) -> bool:
+        """Go on from this trace. False if the feed is known to have fewer. Only with an identity."""
         raise NotImplementedError
 
 

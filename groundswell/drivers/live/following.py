@@ -4,6 +4,8 @@ import hashlib
 import math
 import time
 from bisect import bisect_left
+from collections import Counter
+from contextlib import suppress
 from pathlib import Path
 
 import msgspec
@@ -78,22 +80,36 @@ class Growth:
 
 
 class FileFeed(Feed):
-    """One line in one file. `replaced` says that the file no longer holds the line that was being read."""
+    """One line in one file.
+
+    `replaced` says that the file no longer holds the line that was being read, and `misread` that this is
+    because its header now gives another layout.
+    """
 
     def __init__(self, source: RecordFile, growth: Growth, gps_wait_s: float, report: Report) -> None:
         self.source, self.info = source, source.info
         self.identity = identity_of(source)
-        self.replaced = self.abandoned = False
+        self.replaced = self.misread = self.abandoned = False
         self.trouble = ""
         self.has_gps_log = sibling(source.path, *LOG_SUFFIXES) is not None
         self._growth, self._gps_wait_s, self._report = growth, gps_wait_s, report
         self._opened_s = self._whole_s = time.monotonic()
         self._seq = self._stored = self._warned = 0
+        self._seen = source.count()  # when the file was last known to hold this line
+        self._first = source.read(0, min(self._seen, _TRACES_TO_TRUST)).samples
         self._last_sent: bytes | None = None
         self._drained = False
 
-    def seek(self, seq: int) -> None:
+    def seek(self, seq: int) -> bool:
         self._seq, self._last_sent, self._drained = seq, None, False
+        with suppress(FileError):
+            if self.still_holds_line() and 0 < seq <= self._seen:
+                self._last_sent = self.source.read(seq - 1, 1).samples.tobytes()
+        return seq <= self._seen
+
+    @property
+    def unread(self) -> int:
+        return max(0, self._seen - self._seq)
 
     @property
     def exhausted(self) -> bool:
@@ -134,8 +150,13 @@ class FileFeed(Feed):
         return arrival.rows(0, count)
 
     def still_holds_line(self) -> bool:
-        if self._last_sent is not None and self.source.count() >= self._seq:
-            self.replaced |= self.source.read(self._seq - 1, 1).samples.tobytes() != self._last_sent
+        source, count = self.source, self.source.count()
+        if count >= len(self._first):
+            self.replaced |= source.read(0, len(self._first)).samples.tobytes() != self._first.tobytes()
+        if self._last_sent is not None and count >= self._seq:
+            self.replaced |= source.read(self._seq - 1, 1).samples.tobytes() != self._last_sent
+        if not self.replaced:
+            self._seen = max(self._seen, count)
         return not self.replaced
 
     def _count_placed(self, arrival: Arrival) -> int:
@@ -161,6 +182,7 @@ class FollowedFile(Instrument):
         self._reading_s = self._waiting_s = time.monotonic()
         self._due_s = -math.inf
         self._reported = ""
+        self._identities: Counter[str] = Counter()
         self._done = False
 
     def poll(self, timeout_s: float) -> list[Feed]:
@@ -171,6 +193,10 @@ class FollowedFile(Instrument):
             return []
         if self.feed is not None and self.feed.replaced:
             self._report(f"{self.path.name} was written afresh, so its line ends and another begins")
+            if self.feed.unread and not self.feed.misread:
+                self.failures.append(
+                    f"{self.path.name} was written afresh with up to {self.feed.unread} traces still to send"
+                )
             self.feed, self._reading, self._waiting_s, self._due_s = None, None, now_s, now_s
         if self.feed is None:
             return self._try_to_open(now_s)
@@ -215,6 +241,10 @@ class FollowedFile(Instrument):
             self._reading = None
             self._keep_waiting(str(error), now_s)
             return []
+        identity = str(self.feed.identity)
+        if repeats := self._identities[identity]:  # it begins as an earlier line did
+            self.feed.identity = f"{identity}+{repeats}"
+        self._identities[identity] += 1
         return [self.feed]
 
     def _keep_waiting(self, reason: str, now_s: float) -> None:
@@ -235,7 +265,8 @@ class FollowedFile(Instrument):
         try:
             fresh = open_file(self.path, self._settings, growing=True, detect_shots=True)
             believed = self._steady_for_s(fresh, now_s) >= STEADY_S or self.finishing
-            feed.replaced |= believed and _layout(fresh) != _layout(feed.source)
+            if believed and _layout(fresh) != _layout(feed.source):
+                feed.replaced = feed.misread = True
             feed.still_holds_line()
         except FileError:
             pass  # a header is being rewritten, or the feed will report it

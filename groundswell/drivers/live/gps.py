@@ -170,7 +170,7 @@ class PositionedFeed(Feed):
         missing = np.isnan(oldest.block.headers["latitude_deg"])
         waits = too_new & missing & (oldest.time_s > time.monotonic() - self._receiver.settings.wait_s)
         count = int(waits.argmax()) if waits.any() and self._held_bytes < _MOST_HELD_BYTES else len(waits)
-        if count == 0:
+        if count == 0 and len(waits):
             return None
         if count == len(waits):
             self._held.popleft()
@@ -186,7 +186,7 @@ class PositionedFeed(Feed):
     def exhausted(self) -> bool:
         return self._feed.exhausted and not self._held
 
-    def seek(self, seq: int) -> None:
+    def seek(self, seq: int) -> bool:
         self._held.clear()
         self._held_bytes = 0
-        self._feed.seek(seq)
+        return self._feed.seek(seq)

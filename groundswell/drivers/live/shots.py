@@ -1,5 +1,6 @@
 """A recorder that writes one SEG-D or SEG-Y file a shot."""
 
+import hashlib
 import math
 import time
 from bisect import bisect_right, insort
@@ -14,7 +15,7 @@ from groundswell.core.traces import LineInfo, TraceBlock
 from groundswell.drivers.formats.base import InputSettings, TraceSource
 from groundswell.drivers.formats.detect import open_file
 from groundswell.drivers.formats.shot_index import ShotNumbers
-from groundswell.drivers.live.base import Arrival, Feed, Instrument
+from groundswell.drivers.live.base import Arrival, Feed, Instrument, nothing_before
 from groundswell.drivers.live.following import identity_of
 from groundswell.drivers.live.links import Report
 from groundswell.drivers.live.scanning import Listed, by_name
@@ -35,6 +36,12 @@ class _Part(NamedTuple):
     arrival_s: float
 
 
+def _digest(source: TraceSource) -> bytes:
+    """Of the first trace, which stays the same as a file grows."""
+    first = source.read(0, 1)
+    return hashlib.blake2b(first.samples.tobytes() + first.headers["trace"].tobytes(), digest_size=8).digest()
+
+
 class ShotFeed(Feed):
     def __init__(self, name: str, first: TraceSource, settings: InputSettings, report: Report) -> None:
         self.info = msgspec.structs.replace(first.info, name=name)
@@ -43,6 +50,7 @@ class ShotFeed(Feed):
         self._settings, self._report = settings, report
         self._parts: list[_Part] = []
         self._latest: dict[Path, _Part] = {}
+        self._digests: dict[Path, bytes] = {}
         self._numbers = ShotNumbers()
         self._seq = self._end = 0
         self._source: TraceSource | None = None
@@ -56,6 +64,10 @@ class ShotFeed(Feed):
         )
         return same_sampling and info.n_channels <= own.n_channels
 
+    def had_another(self, source: TraceSource) -> bool:
+        """True if this file held a different shot when it was added."""
+        return source.path in self._digests and self._digests[source.path] != _digest(source)
+
     def add(self, source: TraceSource, arrival_s: float) -> None:
         """Append a file, or what is new in one that has grown since."""
         before, count = self._latest.get(source.path), source.count()
@@ -65,6 +77,7 @@ class ShotFeed(Feed):
             first, renumbering = before.stop, before.renumbering
         else:
             first, renumbering = 0, self._renumbering(source)
+            self._digests[source.path] = _digest(source)
         part = self._latest[source.path] = _Part(self._end, source.path, first, count, renumbering, arrival_s)
         self._parts.append(part)
         self._end += count - first
@@ -80,33 +93,35 @@ class ShotFeed(Feed):
         return renumbering
 
     def take(self) -> Arrival | None:
-        while self._seq < self._end:
-            part = self._parts[bisect_right(self._parts, self._seq, key=lambda part: part.seq) - 1]
-            try:
-                block = self._read(part)
-            except FileError as error:
-                if not (self.ended or part.path.parent.is_dir()):
-                    return None  # the share may come back
-                self._report(f"{error}; its traces are recorded as lost")
-                self._seq = part.seq + part.stop - part.first
-                continue
-            self._seq = block.end
-            return Arrival(block, np.full(len(block), part.arrival_s))
-        return None
+        if self._seq >= self._end:
+            return None
+        part = self._parts[bisect_right(self._parts, self._seq, key=lambda part: part.seq) - 1]
+        try:
+            block = self._read(part)
+        except FileError as error:
+            if not (self.ended or part.path.parent.is_dir()):
+                return None  # the share may come back
+            self._report(f"{error}; its traces are recorded as lost")
+            self._seq = part.seq + part.stop - part.first
+            return nothing_before(self._seq, self.info)
+        self._seq = block.end
+        return Arrival(block, np.full(len(block), part.arrival_s))
 
     def _read(self, part: _Part) -> TraceBlock:
         if self._source is None or self._source.path != part.path or self._seq == part.seq:
             self._source = open_file(part.path, self._settings)
         first = part.first + self._seq - part.seq
-        block = next(self._source.blocks(first), None) if self.fits(self._source.info) else None
+        is_same = self.fits(self._source.info) and not self.had_another(self._source)
+        block = next(self._source.blocks(first), None) if is_same else None
         if block is None:
             raise FileError(f"{part.path} changed before it could be sent")
         block = block.rows(0, part.stop - first)
         block.headers["trace"] += part.renumbering
         return TraceBlock(self._seq, block.samples, block.headers)
 
-    def seek(self, seq: int) -> None:
+    def seek(self, seq: int) -> bool:
         self._seq = seq
+        return True  # files may still be waiting their turn
 
     @property
     def exhausted(self) -> bool:
@@ -177,6 +192,9 @@ class ShotFolder(Instrument):
         begun: list[Feed] = []
         if self._feed is not None and not self._feed.fits(source.info):
             self._report(f"{file.path.name} has other sampling or more channels, so it begins a new line")
+            self._feed.ended, self._feed = True, None
+        if self._feed is not None and self._feed.had_another(source):
+            self._report(f"{file.path.name} was written afresh, so it begins a new line")
             self._feed.ended, self._feed = True, None
         if self._feed is None:
             self._feed = ShotFeed(self._name, source, self._settings, self._report_once)

@@ -30,10 +30,20 @@ _NOBLOCK = int(zmq.NOBLOCK)
 _log = logging.getLogger("groundswell")
 
 
+def check_spill(link: LinkSettings) -> None:
+    if link.spill_dir and not Path(link.spill_dir).is_dir():
+        raise FileError(f"link.spill_dir is {link.spill_dir}, which is not a folder; make it first")
+
+
+class LineForgottenError(ProtocolError):
+    """The processor lacks traces that it had acknowledged. A new sender of the same line learns which."""
+
+
 class LineSender:
     """Sends numbered blocks. Any thread may call it; one of its own keeps the link alive between calls.
 
-    `warn` hears of trouble that the sender rides out, once for each spell of it.
+    `warn` hears of trouble that the sender rides out, once for each spell of it. If the processor comes
+    back without traces that it had acknowledged they are declared lost, unless the caller `can_reread`.
     """
 
     def __init__(
@@ -45,13 +55,14 @@ class LineSender:
         actions: Sequence[TimedAction] = (),
         link: LinkSettings | None = None,
         warn: Callable[[str], None] = _log.warning,
+        can_reread: bool = False,
     ) -> None:
         link, start = link or LinkSettings(), Start(line or uuid.uuid4().hex, VERSION, info, tuple(actions))
         check_size(info)
         decode_request(encode(start))
-        if link.spill_dir and not Path(link.spill_dir).is_dir():
-            raise FileError(f"link.spill_dir is {link.spill_dir}, which is not a folder; make it first")
+        check_spill(link)
         self.info, self._endpoint, self._warn = info, endpoint, warn
+        self._can_reread = can_reread
         self.next_seq = self.lost = 0
         trace_bytes = info.n_samples * info.dtype.itemsize + HEADER.itemsize
         self._most_traces = _MESSAGE_BYTES // trace_bytes + 1
@@ -186,7 +197,17 @@ class LineSender:
                     self._note_event(recv_monitor_message(self._monitor, _NOBLOCK)["event"])
         except ProtocolError as error:
             self._error = self._error or error
+        if self._outbox.forgotten:
+            self._note_forgotten()
         self._report_trouble()
+
+    def _note_forgotten(self) -> None:
+        span, self._outbox.forgotten = self._outbox.forgotten, range(0)
+        text = f"the processor no longer has traces {span.start} to {span.stop - 1} of {self.info.name}"
+        if self._can_reread:
+            self._error = self._error or LineForgottenError(f"{text}, so they are sent again")
+        else:
+            self._warn(f"{text}, so it records them as lost; look for them under its earlier --out")
 
     def _note_event(self, event: int) -> None:
         self._outbox.start_again()
@@ -216,6 +237,8 @@ class LineSender:
             self._warn(trouble or f"the processor at {self._endpoint} takes traces now")
 
     def _transmit(self) -> None:
+        if self._error:
+            return
         now_s = time.monotonic()
         try:
             while frame := self._blocked or self._outbox.next_frame(now_s):

@@ -13,6 +13,7 @@ class Outbox:
     """Says what to send next from `store`, with at most `window` traces on their way.
 
     `hindrance` is the processor's own word on why it acknowledges nothing, if it has given one.
+    `forgotten` is what it had acknowledged and now asks for again, as its recording was cut or taken away.
     """
 
     def __init__(self, start: Start, store: Store, window: int) -> None:
@@ -21,6 +22,7 @@ class Outbox:
         self.wanted = 0  # the next trace that the processor needs
         self.connected = self.finished = False
         self.hindrance: str | None = None
+        self.forgotten = range(0)
         self._start, self._store, self._window = encode(start), store, window
         self._arrived = 0
         self._end: int | None = None
@@ -68,7 +70,8 @@ class Outbox:
                     self.hindrance = None
                 self.connected, self._end_sent, self._heard_s = True, False, now_s
                 self.wanted, self._arrived = reply.seq, max(reply.stored, min(self._arrived, reply.seq))
-                self.acknowledged = reply.stored  # lower than before only if its recording was taken away
+                self.forgotten = range(reply.seq, self.acknowledged) or self.forgotten
+                self.acknowledged = reply.stored
                 self._store.release(reply.stored)
             case Stalled():
                 self.hindrance, self._arrived = reply.reason, reply.seq

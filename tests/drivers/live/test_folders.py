@@ -121,6 +121,30 @@ def test_repeated_shot_numbers_short_shots_damaged_files_and_new_sampling(tmp_pa
     assert all(word in "".join(said) for word in ("numbers repeat", "s3.sgy", "begins a new line"))
 
 
+def test_a_shot_file_that_is_written_afresh_begins_a_new_line(tmp_path):
+    line = tmp_path / "line"
+    for number in (1, 2):
+        save_shot(line / f"s{number}.sgy", number)
+    collector = watch(line, kind="shots")
+    collector.until_counts(12)
+    save_shot(tmp_path / "s9.sgy", 1)
+    os.utime(tmp_path / "s9.sgy", (0, 0))
+    (tmp_path / "s9.sgy").replace(line / "s1.sgy")
+    collector.until_counts(12, 6)
+    assert collector.joined(1)[0][:, 0].tolist() == [9] * 6
+
+
+def test_a_last_shot_that_is_gone_before_it_is_sent_is_declared_lost(tmp_path):
+    for number in (1, 2):
+        save_shot(tmp_path / f"s{number}.sgy", number)
+    instrument, feeds = watch(tmp_path, kind="shots").instrument, []
+    instrument.finish()
+    while not instrument.done:
+        feeds += instrument.poll(0)
+    (tmp_path / "s2.sgy").unlink()
+    assert [(each.block.seq, each.block.end) for each in iter(feeds[0].take, None)] == [(0, 6), (12, 12)]
+
+
 def test_segd_files_are_known_for_shots_with_no_setting(data, tmp_path):
     for number in (1, 2):
         shutil.copy(data / "segd" / "sercel.segd", tmp_path / f"{number}.segd")

@@ -127,6 +127,32 @@ def test_a_file_written_afresh_becomes_another_line(tmp_path, new_count):
     assert len({feed.identity for feed in collector.lines}) == 2
 
 
+@pytest.mark.parametrize("differing", [slice(0, 1), slice(10, 20)], ids=["start", "end"])
+def test_a_file_that_differs_from_the_last_in_part_is_another_line(tmp_path, differing):
+    (tmp_path / "a.rad").write_text(HEADER_TEXT)
+    SAMPLES[:20].tofile(tmp_path / "a.rd3")
+    collector = follow(tmp_path / "a.rd3")
+    collector.until_counts(20)
+    second = SAMPLES[:20].copy()
+    second[differing] = 7
+    second.tofile(tmp_path / "a.rd3")
+    collector.until_counts(20, 20)
+    assert len({feed.identity for feed in collector.lines}) == 2
+    assert not collector.instrument.failures
+
+
+def test_traces_that_were_overwritten_before_they_could_be_sent_are_a_failure(tmp_path):
+    (tmp_path / "a.rad").write_text(HEADER_TEXT)
+    SAMPLES[:20].tofile(tmp_path / "a.rd3")
+    instrument = follow(tmp_path / "a.rd3").instrument
+    while not instrument.poll(0.005):
+        pass
+    SAMPLES[::-1].tofile(tmp_path / "a.rd3")
+    while not instrument.poll(0.005):
+        pass
+    assert instrument.failures == ["a.rd3 was written afresh with up to 20 traces still to send"]
+
+
 def test_a_file_that_is_saved_whole_again_and_again_stays_one_line(tmp_path, monkeypatch):
     monkeypatch.setattr(following, "SHORTER_FOR_S", 1000)
     (tmp_path / "a.rad").write_text(HEADER_TEXT)
