@@ -10,12 +10,8 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-import msgspec
-
 from groundswell.core.errors import FileError, GroundswellError, SettingsError
-from groundswell.core.settings import build
 from groundswell.core.traces import TraceBlock
-from groundswell.drivers.outputs.folders import new_line_folder
 from groundswell.stream import watch
 from groundswell.stream.actions import Acknowledge, Action, TimedAction
 from groundswell.stream.alarm_log import AlarmLog
@@ -32,7 +28,6 @@ from groundswell.stream.recording.entries import (
     Opening,
     settings_to_record,
 )
-from groundswell.stream.recording.reader import Recording
 from groundswell.stream.recording.segment import sync_path
 from groundswell.stream.recording.writer import Recorder
 from groundswell.stream.results import Alarm, Observer, Result
@@ -52,6 +47,8 @@ class LiveLine:
     takes nothing, traces beyond the recorder's buffer are processed but not kept; the driver still has
     them, and is asked for them again once the disk is back.
     """
+
+    folder: Path
 
     def __init__(
         self,
@@ -77,62 +74,21 @@ class LiveLine:
         self._loop, self._thread_id = asyncio.get_running_loop(), threading.get_ident()
         self.watch = watch.Watch(self, self._loop.time())
 
-    def create(self, out: Path) -> None:
-        """Begin a new line. This waits on the disk, so run it on a thread."""
-        self.folder = new_line_folder(out, self.info.name)
-        self._start_recorder()  # first, so that the folder is known as this line's even after a crash
-        try:
-            self._start_job()
-        except Exception:
-            self.recorder.abandon()
-            self.recorder.close()
-            with suppress(OSError):
-                for path in self.folder.iterdir():
-                    path.unlink()
-                self.folder.rmdir()
-            raise
-
-    def restore(self, recording: Recording) -> None:
-        """Go on with a line, by running its recording through a new job. Run this on a thread."""
-        self.folder, seq = recording.path, recording.resume_seq
-        recorded = build(Settings, recording.settings)
-        self.settings = msgspec.structs.replace(
-            self.settings, **{name: getattr(recorded, name) for name in recording.settings}
-        )
-        self._start_job()
-        script = Script(recording.actions)
-        for block in recording.blocks():
-            if block.seq >= seq:
-                break
-            for step in script.around(block.rows(0, seq - block.seq)):
-                self._redo(step)
-            self._flush()
-        for action in script.due(seq):
-            self._redo(action)
-        unrecorded = Counter(self.script.waiting) - Counter(recording.actions)
-        self.script = Script(
-            [*script.waiting, *(timed for timed in unrecorded.elements() if timed.seq >= seq)]
-        )
-        self.alarms |= {
-            name: alarm
-            for name, alarm in self._alarm_log.last.items()
-            if alarm.active and name in watch.NAMES
-        }
-        self.received = self.stored = self._queued = seq
-        self.lost = sum(len(gap) for gap in recording.lost if gap.start < seq)
-        self.inbox = Inbox(self.info, seq)
-        self._start_recorder()
-
-    def _start_job(self) -> None:
+    def start_job(self) -> None:
+        """Set `folder` first. This and `start_recorder` wait on the disk, so run them on a thread."""
         warm_up(self.settings, self.info.kind)
-        self._alarm_log = AlarmLog(self.folder)
+        self.alarm_log = AlarmLog(self.folder)
         self.job = job_for(self.info, self.settings, self.folder, self.emit)
 
-    def _start_recorder(self) -> None:
-        opening = Opening(FORMAT_VERSION, self.id, self.info, settings_to_record(self.settings), self.stored)
+    def start_recorder(self, seq: int) -> None:
+        """Traces before `seq` are on disk already."""
+        self.received = self.stored = self._queued = seq
+        self.inbox = Inbox(self.info, seq)
+        opening = Opening(FORMAT_VERSION, self.id, self.info, settings_to_record(self.settings), seq)
         self.recorder = Recorder(self.folder, opening, self._stored_by_thread)
 
-    def _redo(self, step: TraceBlock | Action) -> None:
+    def redo(self, step: TraceBlock | Action) -> None:
+        """Take a step that is recorded already."""
         if isinstance(step, TraceBlock):
             self._run_job(step)
         else:
@@ -229,7 +185,7 @@ class LiveLine:
             self._loop.call_soon_threadsafe(self.emit, result)
             return
         if type(result) is Alarm:
-            self._alarm_log.add(result)
+            self.alarm_log.add(result)
             self.alarms[result.name] = result
             if not result.active:
                 del self.alarms[result.name]
@@ -250,7 +206,7 @@ class LiveLine:
             self._fail(error)
         # On a thread, as a stalled disk can hold up even a plain write.
         if self._flushing is None or self._flushing.done():
-            self._flushing = asyncio.ensure_future(on_own_thread(self._flush))
+            self._flushing = asyncio.ensure_future(on_own_thread(self.flush))
 
     def rewind(self) -> bool:
         """True if the driver must now be asked for what the recorder had no room for."""
@@ -272,7 +228,7 @@ class LiveLine:
         """
         if self._flushing is not None:
             await self._flushing
-        while not (await on_own_thread(self._flush) or out_of_time()):  # noqa: ASYNC110
+        while not (await on_own_thread(self.flush) or out_of_time()):  # noqa: ASYNC110
             await asyncio.sleep(_POLL_S)
         if await on_own_thread(self._attempt, self._finish_tables) and self.ended:
             self.recorder.append(EndEntry(self.received))
@@ -284,12 +240,12 @@ class LiveLine:
         if self.failure is None:
             await on_own_thread(self._attempt, self._draw)
         self.watch.check(self._loop.time())
-        self._attempt(self._alarm_log.flush)
+        await on_own_thread(self._attempt, self.alarm_log.flush)
         self._tell("line_ended")
 
     def _finish_tables(self) -> None:
         self.job.finish()
-        self._alarm_log.flush()
+        self.alarm_log.flush()
         for table in self.folder.glob("*.csv"):
             sync_path(table)
 
@@ -297,8 +253,8 @@ class LiveLine:
         with _ONE_PICTURE_AT_A_TIME:
             self.job.draw()
 
-    def _flush(self) -> bool:
-        if not (self._attempt(self.job.flush) and self._attempt(self._alarm_log.flush)):
+    def flush(self) -> bool:
+        if not (self._attempt(self.job.flush) and self._attempt(self.alarm_log.flush)):
             return False
         self.watch.set(watch.TABLES, None)
         return True
@@ -309,7 +265,8 @@ class LiveLine:
             write()
         except (OSError, FileError) as error:
             reason = error.strerror if isinstance(error, OSError) else error
-            self.watch.set(watch.TABLES, f"results cannot be written: {reason}; free some space on the disk")
+            cure = "free some space on the disk" if self.folder.is_dir() else f"put {self.folder} back"
+            self.watch.set(watch.TABLES, f"results cannot be written: {reason}; {cure}")
             return False
         except Exception as error:
             self._fail(error)

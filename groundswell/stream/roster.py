@@ -6,23 +6,24 @@ import logging
 import math
 from collections import Counter
 from collections.abc import Callable, Coroutine
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from groundswell.core.errors import FileError, GroundswellError, ProtocolError
 from groundswell.core.traces import LineInfo
-from groundswell.stream import watch
+from groundswell.drivers.outputs.folders import new_line_folder
+from groundswell.stream import preparing, watch
 from groundswell.stream.line import LiveLine
 from groundswell.stream.link import limits
 from groundswell.stream.link.messages import VERSION, Ack, End, Ready, Refused, Reply, Request, Start, Unknown
-from groundswell.stream.recording.reader import Recording, line_recorded_in
-from groundswell.stream.recording.segment import sync_path
+from groundswell.stream.recording.reader import line_recorded_in
 from groundswell.stream.results import Observer
 from groundswell.stream.settings import Settings
 from groundswell.stream.threads import on_own_thread
 
 DISK_PATIENCE_S = 5.0
+_PASSING = (errno.ENOSPC, errno.EDQUOT, errno.EIO, errno.EMFILE, errno.EWOULDBLOCK)
 
 
 class _Finished(NamedTuple):
@@ -45,14 +46,16 @@ class Roster:
         self._folders: dict[str, Path] = {}
         self._finished: dict[str, _Finished] = {}
         self._opening: dict[str, LiveLine] = {}
+        self._claims: dict[str, ExitStack] = {}
         self._tasks: set[asyncio.Task[None]] = set()
         self._deadline_s = math.inf
 
     def find_recordings(self) -> None:
-        for folder in sorted({segment.parent for segment in self._out.glob("*/recording-*.mcap")}):
+        folders = {segment.parent for segment in self._out.glob("*/recording-*.mcap")}
+        for folder in sorted(folders, key=lambda path: (len(path.name), path.name)):  # a later copy wins
             with suppress(FileError):
                 if line_id := line_recorded_in(folder):
-                    self._folders.setdefault(line_id, folder)
+                    self._folders[line_id] = folder
 
     def take(self, peer: bytes, request: Request) -> None:
         """A message for a line that is not open."""
@@ -108,23 +111,28 @@ class Roster:
             self._finished[line.id] = finished
             self._reply(line.peer, Ack(line.id, finished.end_seq, ended=True))
             return
-        if line.id in self._folders:
+        if self._folders.get(line.id) == line.folder:
             self._counts["resumed lines"] += 1
         self._folders[line.id], self.lines[line.id] = line.folder, line
         line.go_live()
         self.send_ready(line)
 
     def _prepare(self, line: LiveLine, start: Start) -> _Finished | None:
-        if line.id not in self._folders:
-            line.create(self._out)
-            return None
-        recording = Recording(self._folders[line.id])
-        check_same_line(recording.info, start)
-        for path in (*recording.segments, recording.path):
-            sync_path(path)  # the last run may have died between a write and its fsync
-        if recording.ended and recording.resume_seq == recording.end_seq:
-            return _Finished(recording.info, recording.end_seq)
-        line.restore(recording)
+        with ExitStack() as claims:
+            recording = None
+            if folder := self._folders.get(line.id):
+                claims.enter_context(preparing.claimed(folder))
+                recording = preparing.worth_keeping(folder)
+            if recording is None:
+                folder = new_line_folder(self._out, line.info.name)
+                claims.enter_context(preparing.claimed(folder))
+                preparing.begin(line, folder)
+            else:
+                check_same_line(recording.info, start)
+                if recording.ended and recording.resume_seq == recording.end_seq:
+                    return _Finished(recording.info, recording.end_seq)
+                preparing.resume(line, recording)
+            self._claims[line.id] = claims.pop_all()
         return None
 
     def close(self, line: LiveLine) -> None:
@@ -133,6 +141,7 @@ class Roster:
                 await line.close(lambda: asyncio.get_running_loop().time() > self._deadline_s)
             finally:
                 del self.lines[line.id]
+                self._claims.pop(line.id).close()
             if line.end_stored:
                 self._finished[line.id] = _Finished(line.info, line.stored)
 
@@ -165,7 +174,7 @@ class Roster:
 
 def _may_pass(error: Exception) -> bool:
     cause = error if isinstance(error, OSError) else error.__context__
-    return isinstance(cause, OSError) and cause.errno in (errno.ENOSPC, errno.EDQUOT, errno.EIO, errno.EMFILE)
+    return isinstance(cause, OSError) and cause.errno in _PASSING
 
 
 def check_same_line(info: LineInfo, start: Start) -> None:

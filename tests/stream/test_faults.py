@@ -27,6 +27,7 @@ from groundswell.stream.link.settings import LinkSettings
 from groundswell.stream.opening import open_line
 from groundswell.stream.recording import writer
 from groundswell.stream.results import Observer
+from groundswell.stream.stages.worker import Worker
 from tests.stream.rig import Client, Disk, alarms_in, no_pictures, road_samples, serving, until
 from tests.support import read_table, run
 
@@ -299,6 +300,19 @@ async def test_a_failing_job_or_observer_stops_neither_the_recording_nor_another
     assert len(read_table(tmp_path / "bad" / "picks.csv")) == 50
     np.testing.assert_array_equal(gs.read(tmp_path / "bad").samples, SAMPLES[:100])
     assert_whole(tmp_path / "a", 100)
+
+
+async def test_a_stage_that_fails_raises_one_alarm_and_goes_on(tmp_path):
+    delivered = []
+    async with serving(tmp_path) as processor:
+        with Client(processor.endpoint) as client:
+            await client.start(SAMPLES)
+            worker = Worker(processor, "stage", 8)
+            async with worker.running():
+                for divisor in (0, 0, 2):
+                    worker.submit(processor.lines["a"], lambda divisor=divisor: 1 / divisor, delivered.append)
+    assert delivered == [0.5]
+    assert alarms_in(tmp_path / "a").count(("stage", True)) == 1
 
 
 async def test_the_end_waits_until_the_tables_can_be_written(tmp_path, monkeypatch):

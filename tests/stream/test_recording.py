@@ -115,21 +115,21 @@ def test_damage_anywhere_costs_at_most_the_chunk_that_it_hits(tmp_path):
     assert len(costs) == 7
 
 
-@pytest.mark.parametrize(("synced_together", "asked_from"), [((3, 4), 8), ((), None)])
-async def test_a_hole_left_by_a_power_cut_is_asked_for_again_but_older_damage_is_not(
-    tmp_path, synced_together, asked_from
+@pytest.mark.parametrize(("synced_together", "asked_from"), [((3, 4), 8), ((), 12)])
+async def test_a_hole_left_by_a_power_cut_is_asked_for_again_and_older_damage_is_reported(
+    tmp_path, caplog, synced_together, asked_from
 ):
     (folder := tmp_path / "a").mkdir()
     whole = (path := write_small(folder, synced_together)).read_bytes()
     first, end = next((first, end) for first, end, held in chunks_of(whole) if 8 in held)
-    path.write_bytes(whole[:first] + bytes(end - first) + whole[end:])
+    last = len(whole) if synced_together else max(end for _, end, held in chunks_of(whole) if held)
+    path.write_bytes(whole[:first] + bytes(end - first) + whole[end:last])
     async with serving(tmp_path) as processor:
         with Client(processor.endpoint) as client:
-            reply = await client.start(SMALL)
-            if asked_from is None:
-                assert reply["ended"]
+            assert (await client.start(SMALL))["stored"] == asked_from
+            if not synced_together:
+                assert "goes on without 2 traces" in caplog.text
                 return
-            assert reply["stored"] == asked_from
             await client.send(SMALL, asked_from, 12)
             await client.end(12)
     assert traces_read(folder) == read_table(folder / "picks.csv")["trace"].tolist() == list(range(12))

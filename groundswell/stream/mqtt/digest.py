@@ -84,7 +84,7 @@ class Digest(Observer):
 
     def line_ended(self, line: LiveLine) -> None:
         self._flush_line(line)
-        facts = {"traces": line.received, "lost": line.lost, "complete": line.ended}
+        facts = {"traces": line.received, "lost": line.lost, "complete": line.end_stored}
         self._mailbox.put_event(*self._addressed(line, "end", facts))
         del self._sent[line.id]
 

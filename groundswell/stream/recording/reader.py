@@ -47,8 +47,9 @@ class _Piece(NamedTuple):
 class Recording(TraceSource):
     """A line's folder, or one segment of it.
 
-    `lost` holds the ranges of trace numbers that are missing, and `end_seq` is the number after the last
-    one. `blocks` keeps the recorded numbers, so they jump at a lost range; `count` and `read` pass over it.
+    `lost` holds the ranges of trace numbers that are missing, `damaged` those of them that no driver declared
+    lost, and `end_seq` is the number after the last one.
+    `blocks` keeps the recorded numbers, so they jump at a lost range; `count` and `read` pass over it.
     `settings` holds the recorded tables, and `actions` what the operator did.
     """
 
@@ -83,7 +84,7 @@ class Recording(TraceSource):
     @property
     def resume_seq(self) -> int:
         """Where a driver should go on. A power cut can leave a hole in what was never acknowledged."""
-        return next((gap.start for gap in self._damaged if gap.start >= self._known_stored), self.end_seq)
+        return next((gap.start for gap in self.damaged if gap.start >= self._known_stored), self.end_seq)
 
     def count(self) -> int:
         return self._counts[-1]
@@ -144,7 +145,7 @@ class Recording(TraceSource):
         self._counts = list(accumulate((piece.end - piece.seq for piece in self._pieces), initial=0))
         held = [range(piece.seq, piece.end) for piece in self._pieces]
         self.lost = _gaps(held, self.end_seq)
-        self._damaged = _gaps(held + self._declared, self.end_seq)
+        self.damaged = _gaps(held + self._declared, self.end_seq)
 
     def _warn_of_gaps(self) -> None:
         if self.path.is_file() and self.path in (beside := segments_in(self.path.parent)) and beside[1:]:
@@ -153,8 +154,8 @@ class Recording(TraceSource):
             self.warn(
                 f"the line has no end, as it was cut or is still running; {self.count()} traces are read"
             )
-        if self._damaged:
-            self.warn(f"{_in_words(self._damaged)} damaged or missing; the rest is read")
+        if self.damaged:
+            self.warn(f"{_in_words(self.damaged)} damaged or missing; the rest is read")
         if self._declared:
             self.warn(f"{_in_words(self._declared)} lost before recording")
 

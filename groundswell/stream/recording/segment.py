@@ -76,7 +76,10 @@ class Segment:
         return self._file
 
     def sync(self) -> None:
-        os.fsync(self.write().fileno())
+        file = self.write()
+        os.fsync(file.fileno())
+        if not Path(str(file.name)).exists():  # the system takes writes to a deleted file without a word
+            raise OSError(f"{self._folder} was moved or deleted; put it back, or restart the processor")
         if not self._tail.start:
             for folder in (self._folder, self._folder.parent):
                 sync_path(folder)

@@ -9,7 +9,6 @@ from typing import Any, TypeVar
 from groundswell.core.errors import GroundswellError
 from groundswell.stream.line import LiveLine
 from groundswell.stream.processor import Processor
-from groundswell.stream.results import Alarm
 
 Outcome = TypeVar("Outcome")
 
@@ -40,10 +39,9 @@ class Worker:
             line, work, deliver = self._tasks.popleft()
             try:
                 deliver(await asyncio.to_thread(work))
-            except GroundswellError as error:
-                line.emit(
-                    Alarm(self._name, True, f"{self._name}: {error}", line.received // line.info.n_channels)
-                )
+            except Exception as error:  # one odd line must not stop the stage for the rest of the day
+                reason = str(error) if isinstance(error, GroundswellError) else repr(error)
+                line.watch.set(self._name, f"{self._name}: {reason}")
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
