@@ -1,6 +1,7 @@
 """Opens a command's FILE under the chosen settings."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,8 @@ from groundswell.stream.link.limits import check_size
 from groundswell.stream.opening import open_line
 from groundswell.stream.recording.reader import Recording
 from groundswell.stream.settings import Settings
+
+_LONGEST_USUAL_DT_S = 0.02
 
 
 def open_with_settings(
@@ -25,5 +28,17 @@ def open_with_settings(
         settings = chosen_settings(merged(base or {}, source.settings))
     elif detect_shots and source.info.kind == "shots":  # so that a processor warms up for them
         settings = chosen_settings(merged(base or {}, {"input": {"kind": "shots"}}))
+    if (dt_s := settings.input.dt_s) and dt_s > _LONGEST_USUAL_DT_S:
+        warn([f"--dt (dt_s) is in seconds, and {dt_s:g} s is very long; 0.4 ns is 0.4e-9, and 2 ms is 2e-3"])
     warn(source.warnings)
     return source, settings
+
+
+@contextmanager
+def later_warnings(source: TraceSource) -> Iterator[None]:
+    """Print the doubts that arise only as the traces are read."""
+    said = len(source.warnings)
+    try:
+        yield
+    finally:
+        warn(source.warnings[said:])

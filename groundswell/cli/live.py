@@ -9,7 +9,8 @@ from collections.abc import Awaitable, Callable
 from contextlib import AsyncExitStack
 from pathlib import Path
 
-from groundswell.cli.console import say, warn
+from groundswell.cli.console import say
+from groundswell.cli.files import later_warnings
 from groundswell.cli.sending import send_source
 from groundswell.cli.status import Status
 from groundswell.core.errors import GroundswellError
@@ -74,14 +75,12 @@ def run_live(
 
 
 async def _play(source: TraceSource, processor: Processor, rate_hz: float | None) -> None:
-    stop, said = threading.Event(), len(source.warnings)
+    stop, link = threading.Event(), processor.settings.link
     try:
-        await asyncio.to_thread(
-            send_source, source, processor.endpoint, rate_hz, stop, processor.settings.link
-        )
+        with later_warnings(source):
+            await asyncio.to_thread(send_source, source, processor.endpoint, rate_hz, stop, link)
     finally:
         stop.set()
-        warn(source.warnings[said:])
 
 
 async def _until_signalled(work: Callable[[], Awaitable[None]]) -> None:

@@ -1,6 +1,7 @@
 """Flags that commands share. A flag made by `setting` overrides one entry of the settings."""
 
 import math
+import os
 import tomllib
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -12,7 +13,16 @@ if TYPE_CHECKING:
     from groundswell.stream.settings import Settings
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
-PATH = click.Path(path_type=Path)
+
+
+class _HomePath(click.Path):
+    """The shell leaves the ~ of --out=~/results alone, and a folder of that name is risky to remove."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return super().convert(os.path.expanduser(value), param, ctx)  # noqa: PTH111, Path's raises on ~$a.csv
+
+
+PATH = _HomePath(path_type=Path)
 
 
 def together(*decorators: Decorator) -> Decorator:
@@ -44,11 +54,8 @@ def setting(flag: str, name: str, metavar: str | None, text: str) -> Decorator:
 
     def keep(context: click.Context, _: click.Parameter, value: Any) -> None:
         if value is not None and value is not False:
-            _put(
-                context,
-                name,
-                [part.strip() for part in value.split(",")] if "," in (metavar or "") else value,
-            )
+            is_list = "," in (metavar or "")
+            _put(context, name, [part.strip() for part in value.split(",")] if is_list else value)
 
     is_flag = None if metavar else True  # False would make the value optional, and a negative one a flag
     return click.option(flag, metavar=metavar, is_flag=is_flag, help=text, expose_value=False, callback=keep)

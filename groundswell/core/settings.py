@@ -78,19 +78,29 @@ def _plain(value: Any) -> Any:
     return value
 
 
-def _checked(kind: inspect.Type, value: Any, name: str) -> Any:
-    """`value` with its names and choices checked, and with typed text turned into numbers."""
+def _checked(kind: inspect.Type, value: Any, name: str, beside: Mapping[str, inspect.Type] = {}) -> Any:
+    """`value` with its names and choices checked, and with typed text turned into numbers.
+
+    `beside` holds the other tables of the file, where an unknown name may belong.
+    """
     if isinstance(kind, inspect.UnionType):
         return _checked_union(kind.types, value, name)
     if isinstance(kind, inspect.StructType) and isinstance(value, Mapping):
         fields, prefix = {field.name: field.type for field in kind.fields}, f"{name}." if name else ""
         for key in value:
             if key not in fields:
-                raise SettingsError(f"unknown setting {prefix + str(key)!r}: {_cure(str(key), fields)}")
-        return {key: _checked(fields[key], item, prefix + key) for key, item in value.items()}
+                cure = _move_hint(key, fields) or _move_hint(key, beside) or nearest_hint(str(key), fields)
+                raise SettingsError(f"unknown setting {prefix + str(key)!r}: {cure}")
+        tables = {} if name else fields
+        return {key: _checked(fields[key], item, prefix + key, tables) for key, item in value.items()}
+    if isinstance(kind, inspect.TupleType) and isinstance(value, str):
+        value = value.split(",")
     if isinstance(kind, inspect.TupleType) and isinstance(value, list):
         if len(value) != len(kind.item_types):
-            raise SettingsError(f"setting '{name}' takes {len(kind.item_types)} values, not {len(value)}")
+            raise SettingsError(
+                f"setting '{name}' takes {len(kind.item_types)} values, not {len(value)}; "
+                "separate them with commas"
+            )
         return [_checked(part, item, name) for part, item in zip(kind.item_types, value, strict=True)]
     if isinstance(kind, inspect.FloatType | inspect.IntType) and isinstance(value, str):
         return _number(value.strip(), name)
@@ -136,10 +146,11 @@ def _number(text: str, name: str) -> float:
         ) from None
 
 
-def _cure(name: str, fields: Mapping[str, inspect.Type]) -> str:
-    tables = [
+def _move_hint(name: str, tables: Mapping[str, inspect.Type]) -> str:
+    """The cure for a name that belongs in one of `tables`, if it does."""
+    homes = [
         f"[{table}]"
-        for table, kind in fields.items()
+        for table, kind in tables.items()
         if isinstance(kind, inspect.StructType) and any(field.name == name for field in kind.fields)
     ]
-    return f"put it under {' or '.join(tables)}" if tables else nearest_hint(name, fields)
+    return f"put it under {' or '.join(homes)}" if homes else ""

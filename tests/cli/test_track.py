@@ -5,6 +5,7 @@ from matplotlib.image import imread
 from groundswell.simulators import paper
 from groundswell.simulators.layers import Interface, Medium, render
 from groundswell.simulators.road import road
+from tests.drivers import field_files as make
 from tests.support import read_table, run
 
 
@@ -79,7 +80,29 @@ def test_the_seabed_is_followed_across_real_shots(data, tmp_path):
         (["--set", "depth.core_distance_m=4"], "core_thickness_m"),
     ],
 )
-def test_a_mistake_gets_one_line_and_leaves_nothing(tmp_path, flags, reason):
+@pytest.mark.parametrize("command", [["track"], ["replay", "--headless"]])
+def test_a_mistake_gets_one_line_and_leaves_nothing(tmp_path, command, flags, reason):
     np.save(tmp_path / "a.npy", road(50).samples)
-    assert reason in run("track", tmp_path / "a.npy", "--out", tmp_path / "out", *flags).refusal()
+    assert reason in run(*command, tmp_path / "a.npy", "--out", tmp_path / "out", *flags).refusal()
     assert not list(tmp_path.glob("out/*"))
+
+
+@pytest.mark.parametrize("command", ["track", "batch"])
+def test_a_line_named_again_by_its_sidecars_is_tracked_once(tmp_path, command):
+    make.mala(tmp_path).with_suffix(".mrk").write_text("3\n")
+    assert run(command, *tmp_path.iterdir(), "--out", tmp_path / "out").status == 0
+    assert [path.parent.name for path in tmp_path.glob("out/*/picks.csv")] == ["line"]
+
+
+def test_a_tilde_that_the_shell_left_is_the_home_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path / "home"))
+    assert run("export", make.dzt(tmp_path), "--out=~/line.npy").status == 0
+    assert (tmp_path / "home/line.npy").is_file()
+
+
+@pytest.mark.parametrize("command", ["track", "denoise", "deconvolve"])
+def test_a_doubt_that_arises_late_in_the_file_is_printed(tmp_path, command):
+    path = make.segy(tmp_path, fields={(117, "u2"): [2000] * 11 + [500]})
+    assert run(command, path, "--out", tmp_path).err.count("another interval, 500") == 1

@@ -19,13 +19,14 @@ from groundswell.cli import options
 def deconvolve(file: Path, out: Path, channel: int) -> None:
     """Separate close reflectors with no known pulse, and draw them."""
     from groundswell.cli.console import progress, show_facts, warn
-    from groundswell.cli.files import open_with_settings
+    from groundswell.cli.files import later_warnings, open_with_settings
     from groundswell.stream.offline.deconvolving import Channel, deconvolve_line
 
     source, settings = open_with_settings(file)
-    traces = Channel(source, channel)
-    with progress("deconvolving", len(traces)) as advance:
-        report = deconvolve_line(traces, settings.deconvolve, out, advance)
+    with later_warnings(source):
+        traces = Channel(source, channel)
+        with progress("deconvolving", len(traces)) as advance:
+            report = deconvolve_line(traces, settings.deconvolve, out, advance)
     warn(report.doubts)
     which = (
         {"channel": f"{channel}, of 0 to {source.info.n_channels - 1}"} if source.info.n_channels > 1 else {}

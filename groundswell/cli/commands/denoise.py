@@ -20,10 +20,10 @@ from groundswell.cli import options
 def denoise(file: Path, out: Path) -> None:
     """Remove random noise from a file, and draw the difference."""
     from groundswell.cli.console import progress, show_facts
-    from groundswell.cli.files import open_with_settings
+    from groundswell.cli.files import later_warnings, open_with_settings
     from groundswell.stream.offline.denoising import denoise_line
 
     source, settings = open_with_settings(file)
-    with progress("denoising", source.count()) as advance:
+    with later_warnings(source), progress("denoising", source.count()) as advance:
         facts = denoise_line(source, settings.denoise, out, advance)
     show_facts(source.info.name, {"traces": source.count(), **facts})

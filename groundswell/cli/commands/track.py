@@ -24,11 +24,13 @@ def track(files: tuple[Path, ...], out: Path, surface: bool) -> None:
     """Track the layers in files, and write picks and a picture."""
     import numpy as np
 
-    from groundswell.cli.console import progress, show_facts, warn
-    from groundswell.cli.files import open_with_settings
+    from groundswell.cli.console import progress, show_facts
+    from groundswell.cli.files import later_warnings, open_with_settings
+    from groundswell.drivers.formats.detect import data_file
     from groundswell.stream.offline.lines import run_job
 
-    opened = [open_with_settings(file) for file in files]
+    # A wildcard names a line again by each of its sidecars.
+    opened = [open_with_settings(file) for file in dict.fromkeys(map(data_file, files))]
     if surface:
         from groundswell.stream.offline.surfaces import map_surfaces
 
@@ -40,8 +42,6 @@ def track(files: tuple[Path, ...], out: Path, surface: bool) -> None:
         show_facts(opened[0][0].info.name, {"traces": len(rows), **found, "folder": folder})
         return
     for source, settings in opened:
-        said = len(source.warnings)
-        with progress("tracking", source.count()) as advance:
+        with later_warnings(source), progress("tracking", source.count()) as advance:
             job = run_job(source, settings, out, advance)
-        warn(source.warnings[said:])
         show_facts(source.info.name, {"traces": source.count(), **job.summary(), "folder": job.folder})

@@ -54,6 +54,10 @@ class TraceSource(ABC):
         for first in range(seq, total, size):
             yield self.read(first, min(size, total - first))
 
+    def require_traces(self) -> None:
+        if not self.count():
+            raise FileError(f"{self.path} holds no whole trace; check that it was copied whole")
+
     def warn(self, message: str) -> None:
         message = f"{self.path.name}: {message}"
         if message not in self.warnings:
@@ -95,6 +99,8 @@ class RecordFile(TraceSource):
                 f"the header says {self.stated_count} traces, but the file holds {self.count()}; "
                 "check that it was copied whole"
             )
+        elif not self.count():
+            self.warn("no trace follows the header; check that it was copied whole")
 
     def count(self) -> int:
         return self._data_bytes() // self.record_bytes

@@ -5,7 +5,7 @@ from pathlib import Path
 import msgspec
 
 from groundswell.core.errors import FileError
-from groundswell.drivers.formats.base import InputSettings, RecordFile, file_size, read_bytes, sibling
+from groundswell.drivers.formats.base import InputSettings, RecordFile, read_bytes, sibling
 from groundswell.drivers.formats.dt1 import Dt1File
 from groundswell.drivers.formats.dzt import DztFile
 from groundswell.drivers.formats.mala import IprbFile, MalaFile
@@ -39,6 +39,7 @@ _DATA_OF_SIDECAR = {
     ".gp2": (".dt1",),
     ".rad": (".rd7", ".rd3"),
     ".cor": (".rd7", ".rd3", ".iprb"),
+    ".mrk": (".rd7", ".rd3", ".iprb"),
     ".iprh": (".iprb",),
 }
 _ARCHIVES = {b"PK\x03\x04": "zip", b"\x1f\x8b\x08": "gzip", b"7z\xbc\xaf\x27\x1c": "7z", b"Rar!\x1a": "rar"}
@@ -57,6 +58,12 @@ def holds_shots(path: Path, reader: type[RecordFile], settings: InputSettings) -
     return stamp is not None and stamp.shots
 
 
+def data_file(path: Path) -> Path:
+    """The data file that a header or GPS file lies beside, and otherwise `path` itself."""
+    suffixes = _DATA_OF_SIDECAR.get(path.suffix.lower())
+    return (sibling(path, *suffixes) if suffixes else None) or path
+
+
 def open_file(
     path: Path, settings: InputSettings | None = None, *, growing: bool = False, detect_shots: bool = False
 ) -> RecordFile:
@@ -65,29 +72,37 @@ def open_file(
     With `growing`, a partial last trace is waited for and not warned of. With `detect_shots`, a file that
     `holds_shots` is read as gathers with no setting.
     """
+    if path.is_dir():
+        raise FileError(f"{path} is a folder with no recording; give a file in it, or for them all use batch")
     if not path.is_file():
-        raise FileError(
-            f"{path} is {'a folder' if path.is_dir() else 'not there'}; give the path of a data file"
-        )
+        meant = sibling(path, path.suffix.lower(), *READERS)
+        cure = f"did you mean {meant}?" if meant and meant.is_file() else "give the path of a data file"
+        raise FileError(f"{path} is not there; {cure}")
+    path = data_file(path)
     if suffixes := _DATA_OF_SIDECAR.get(path.suffix.lower()):
-        data = sibling(path, *suffixes)
-        if data is None:
-            raise FileError(f"{path} holds no traces; copy {path.stem}{suffixes[-1]} into the same folder")
-        path = data
-    if file_size(path) == 0:
-        raise FileError(f"{path} is empty; copy it from the instrument again")
-    head = read_bytes(path, 0, 8)
-    for signature, archive in _ARCHIVES.items():
-        if head.startswith(signature):
-            raise FileError(f"{path} is a {archive} archive; unpack it and give the data file inside")
-    reader = NpyFile if head.startswith(b"\x93NUMPY") else READERS.get(path.suffix.lower())
-    if reader is None:
-        reader = SegyFile if find_layout(path) else SegdFile if first_record(path) is not None else None
-    if reader is None:
-        raise FileError(f"{path} is not in a supported format; Groundswell reads {', '.join(READERS)}")
-    settings = settings or InputSettings()
+        names = " or ".join(path.stem + suffix for suffix in suffixes)
+        raise FileError(f"{path} holds no traces; copy {names} into the same folder")
+    reader, settings = _reader_of(path), settings or InputSettings()
     if detect_shots and holds_shots(path, reader, settings):
         settings = msgspec.structs.replace(settings, kind="shots")
     if reader is SegyFile and settings.kind == "shots":
         reader = SegyShots
     return reader(path, settings, growing=growing)
+
+
+def _reader_of(path: Path) -> type[RecordFile]:
+    head = read_bytes(path, 0, 8)
+    if not head:
+        raise FileError(f"{path} is empty; copy it from the instrument again")
+    for signature, archive in _ARCHIVES.items():
+        if head.startswith(signature):
+            raise FileError(f"{path} is a {archive} archive; unpack it and give the data file inside")
+    if head.startswith(b"\x93NUMPY"):
+        return NpyFile
+    reader, is_segd = READERS.get(path.suffix.lower()), first_record(path) is not None
+    misnamed = reader is (SegyFile if is_segd else SegdFile)
+    if reader is None or misnamed:
+        reader = SegyFile if find_layout(path) else SegdFile if is_segd else reader
+    if reader is None:
+        raise FileError(f"{path} is not in a supported format; Groundswell reads {', '.join(READERS)}")
+    return reader

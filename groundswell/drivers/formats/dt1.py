@@ -38,11 +38,11 @@ class Dt1File(RecordFile):
         first = read_bytes(self.path, 0, _TRACE_HEADER_BYTES)
         if len(first) < _TRACE_HEADER_BYTES:
             raise FileError(f"{self.path} ends inside its first trace; copy it from the instrument again")
+        self.stated_count = header.whole("NUMBER OF TRACES") or 0
         n_samples, sample_bytes = self._layout(first, header)
         self.record_bytes = _TRACE_HEADER_BYTES + n_samples * sample_bytes
         self._first_clock_s = struct.unpack_from("<f", first, 92)[0]
         self._unit_m = self._length_unit_m(self.settings.length_unit or header.text("POSITION UNITS"))
-        self.stated_count = header.whole("NUMBER OF TRACES") or 0
         window_ns, separation = header.positive("TOTAL TIME WINDOW"), header.positive("ANTENNA SEPARATION")
         step = plausible(abs(header.number("STEP SIZE USED") or 0))  # negative on a line walked backwards
         stated_samples = header.whole("NUMBER OF PTS/TRC")
@@ -77,7 +77,7 @@ class Dt1File(RecordFile):
         return 1.0
 
     def _layout(self, first: bytes, header: KeyedHeader) -> tuple[int, int]:
-        """Samples a trace and bytes a sample: the pair under which the second trace's header lands."""
+        """Samples a trace and bytes a sample: the pair that finds the second header, or fits the size."""
         own_count, own_bytes = struct.unpack_from("<f8xf", first, 8)
         counts = [own_count, header.whole("NUMBER OF PTS/TRC") or 0]
         layouts = [
@@ -98,7 +98,11 @@ class Dt1File(RecordFile):
         longest = _TRACE_HEADER_BYTES + max(count * size for count, size in layouts)
         if self.growing and not agreed and file_size(self.path) < longest + 24:
             raise FileError(f"{self.path} is too short as yet to show its layout; wait for a second trace")
-        return layouts[0]
+        record_bytes = file_size(self.path) / self.stated_count if self.stated_count else 0
+        fitting = (
+            (count, size) for count, size in layouts if _TRACE_HEADER_BYTES + count * size == record_bytes
+        )
+        return next(fitting, layouts[0])
 
     def _decode(self, records: Array, headers: Array) -> Array:
         position_m = column(records, 4, "<f4").astype(float) * self._unit_m

@@ -2,6 +2,7 @@
 
 import copy
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,10 @@ import numpy as np
 from groundswell.core.errors import FileError
 from groundswell.core.traces import Array
 from groundswell.drivers.formats import segy_extras as extras
-from groundswell.drivers.formats.base import FOOT_M, RecordFile, column, plausible, read_bytes
+from groundswell.drivers.formats.base import FOOT_M, RecordFile, column, file_size, plausible, read_bytes
 from groundswell.drivers.formats.segy_layout import TRACE_HEADER_BYTES, required_layout
 from groundswell.drivers.formats.segy_places import Places
-from groundswell.drivers.formats.segy_samples import FORMATS, IBM, IEEE, decode_samples, may_be_ieee
+from groundswell.drivers.formats.segy_samples import FORMATS, IBM, IEEE, UNSTATED, decode_samples, may_be_ieee
 
 _USUAL_INTERVAL_STEP_US = 125
 # The last phrase is the whole text header of RGPR's radar exports.
@@ -24,6 +25,7 @@ _DIVIDING_SCALARS = (-10, -100, -1000, -10000)
 class SegyFile(RecordFile):
     format = "SEG-Y"
     _kept_headers: list[Array] | None = None
+    _interval_is_doubted = False
 
     def _open(self) -> None:
         self.layout = layout = required_layout(self.path, growing=self.growing)
@@ -36,6 +38,8 @@ class SegyFile(RecordFile):
         first = self._first_headers()[:1]
         self._states_length = bool((self.field(first, 115, "u2") == layout.n_samples).any())
         dt_s = self._interval_s(layout.interval_us or float(self.field(first, 117, "u2").sum()))
+        self._short_intervals = {0, round(dt_s * 1e6), int(dt_s * 1e6), extras.short_interval(dt_s)}
+        self._check_intervals(first)
         self._is_radar = extras.is_radar(self.settings.dt_s or dt_s)
         self._judge_places()
         self._describe(
@@ -79,17 +83,25 @@ class SegyFile(RecordFile):
 
     def _chosen_format(self) -> int:
         stated, chosen = self.layout.format_code, self.settings.float_format
-        if chosen and stated in (IBM, IEEE):
+        if chosen and stated in (UNSTATED, IBM, IEEE):
             return IBM if chosen == "ibm" else IEEE
-        if stated == IBM:
-            count = min(self.count(), 1 + (1 << 16) // self.record_bytes)
-            body = self._records(0, count)[:, self.layout.header_bytes :].copy()
-            if may_be_ieee(body.view(self.layout.order + "u4").ravel()):
-                self.warn(
-                    "the samples are read as IBM floats, as the header says, but look like IEEE ones; "
-                    "if the amplitudes seem wrong, give --float-format ieee"
-                )
+        if stated == UNSTATED:
+            code, name = (IEEE, "IEEE") if self._may_be_ieee() else (IBM, "IBM")
+            self.warn(
+                f"no sample format is stated, so {name} floats are assumed; --float-format overrides it"
+            )
+            return code
+        if stated == IBM and self._may_be_ieee():
+            self.warn(
+                "the samples are read as IBM floats, as the header says, but look like IEEE ones; "
+                "if the amplitudes seem wrong, give --float-format ieee"
+            )
         return stated
+
+    def _may_be_ieee(self) -> bool:
+        count = min(self.count(), 1 + (1 << 16) // self.record_bytes)
+        body = self._records(0, count)[:, self.layout.header_bytes :].copy()
+        return may_be_ieee(body.view(self.layout.order + "u4").ravel())
 
     def _stamped_facts(self) -> dict[str, Any]:
         stamp = self.layout.stamp
@@ -123,7 +135,9 @@ class SegyFile(RecordFile):
         if self._kept_headers is not None:
             self._kept_headers.append(records[:, :TRACE_HEADER_BYTES])
         self._check_lengths(records, headers)
-        self._fill_headers(_without_filler(records[:, :TRACE_HEADER_BYTES]), headers)
+        heads = _without_filler(records[:, :TRACE_HEADER_BYTES])
+        self._check_intervals(heads)
+        self._fill_headers(heads, headers)
         return decode_samples(records[:, self.layout.header_bytes :], self._format_code, self.layout.order)
 
     def _check_lengths(self, records: Array, headers: Array) -> None:
@@ -132,12 +146,31 @@ class SegyFile(RecordFile):
         other = np.flatnonzero((lengths != self.layout.n_samples) & (lengths != 0))
         if self._states_length and len(other):
             seq = int(headers["trace"][other[0]] * self.info.n_channels + headers["channel"][other[0]])
-            following = self._records(seq + 1, 1) if seq + 1 < self.count() else records[:0]
-            if (self.field(following, 115, "u2") != self.layout.n_samples).any():
+            if self._length_changes(seq, length := int(lengths[other[0]])):
                 raise FileError(
-                    f"{self.path}: trace {seq} has {lengths[other[0]]} samples, not "
-                    f"{self.layout.n_samples}; export the line again with one trace length"
+                    f"{self.path}: trace {seq} has {length} samples, not {self.layout.n_samples}, or the "
+                    "header's format or count is false; export the line again with one trace length"
                 )
+
+    def _length_changes(self, seq: int, length: int) -> bool:
+        if seq + 1 < self.count():
+            return bool(self.field(self._records(seq + 1, 1), 115, "u2")[0] != self.layout.n_samples)
+        # No header follows at the usual place, so see whether the trace's own length leads to one.
+        start = self.data_start + seq * self.record_bytes
+        end = start + replace(self.layout, n_samples=length).record_bytes
+        own_interval, next_interval = (read_bytes(self.path, header + 116, 2) for header in (start, end))
+        return end == file_size(self.path) or (any(own_interval) and own_interval == next_interval)
+
+    def _check_intervals(self, heads: Array) -> None:
+        """An echo sounder changes its interval with its range, and a resampled file may keep a stale one."""
+        if self._interval_is_doubted or self.settings.dt_s:
+            return
+        if others := set(self.field(heads, 117, "u2").tolist()) - self._short_intervals:
+            self._interval_is_doubted = True
+            self.warn(
+                f"some trace headers give another interval, {min(others)}, which is not used; "
+                "for the times of those traces give it with --dt (dt_s)"
+            )
 
     def _fill_headers(self, records: Array, headers: Array) -> None:
         scalar = self.field(records, 215, "i2")

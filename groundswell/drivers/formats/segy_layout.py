@@ -11,12 +11,13 @@ from groundswell.core.errors import FileError
 from groundswell.core.traces import MAX_SAMPLES, Array
 from groundswell.drivers.formats.base import column, file_size, read_bytes
 from groundswell.drivers.formats.segy_extras import Stamp, find_stamp
-from groundswell.drivers.formats.segy_samples import FORMATS, IEEE
+from groundswell.drivers.formats.segy_samples import FORMATS, IEEE, UNSTATED
 
 TEXT_BYTES = 3200
 FILE_HEADER_BYTES = 3600
 TRACE_HEADER_BYTES = 240
 _MAX_EXTENDED_TEXTS = 1000
+_LEAST_UNUSED_WORDS = 8  # a trace header has many, and a raw array of numbers has none
 
 
 @dataclass(frozen=True)
@@ -61,9 +62,9 @@ def find_layout(path: Path) -> SegyLayout | None:
 def _candidates(path: Path) -> list[SegyLayout]:
     head = read_bytes(path, 0, FILE_HEADER_BYTES)
     segy = [layout for order in "><" for layout in _segy_layouts(path, head, order)]
-    su = [layout for order in "<>" for layout in _su_layouts(head, order)]
+    segy = [layout for layout in segy if layout.format_code != UNSTATED or _support(path, layout)[0] == 1]
     # SU has no signature, so only headers that land, or an exact size, vouch for it.
-    return segy + [layout for layout in su if _looks_like_su(path, layout)]
+    return segy + [layout for layout in _su_layouts(head) if _looks_like_su(path, layout)]
 
 
 def _segy_layouts(path: Path, head: bytes, order: str) -> list[SegyLayout]:
@@ -74,7 +75,8 @@ def _segy_layouts(path: Path, head: bytes, order: str) -> list[SegyLayout]:
         return int(struct.unpack_from(order + code, head, byte - 1)[0])
 
     format_code = field(3225, "H")
-    if format_code not in FORMATS:
+    counts_agree = head[3220:3222] == read_bytes(path, FILE_HEADER_BYTES + 114, 2)
+    if format_code not in FORMATS or (format_code == UNSTATED and not counts_agree):
         return []
     # Little-endian writers differ on whether the two revision bytes are swapped.
     revision = head[3500] or (head[3501] if order == "<" else 0)
@@ -89,25 +91,23 @@ def _segy_layouts(path: Path, head: bytes, order: str) -> list[SegyLayout]:
     common = SegyLayout(
         order,
         format_code,
-        0,
-        0,
-        0,
-        interval_us,
-        revision,
-        field(3255, "H") == 2,
-        _text(head),
-        find_stamp(head),
+        n_samples=0,
+        data_start=0,
+        interval_us=interval_us,
+        revision=revision,
+        feet=field(3255, "H") == 2,
+        text=_text(head),
+        stamp=find_stamp(head),
     )
     trailers = field(3529, "i") if revision == 2 else 0
     if trailers > 0 and _is_text(read_bytes(path, max(0, file_size(path) - TEXT_BYTES), TEXT_BYTES)):
         common = replace(common, trailer_bytes=trailers * TEXT_BYTES)
     layouts = []
-    starts = [_data_start(path, field(3505, "h"))]
+    # Before revision 1 the count of extended texts was unassigned, and may hold anything.
+    end_of_texts = _end_of_texts(path)
+    starts = [max(_data_start(path, field(3505, "h")), end_of_texts), end_of_texts]
     if revision == 2 and field(3521, "Q") >= FILE_HEADER_BYTES:
         starts.insert(0, min(field(3521, "Q"), file_size(path) + 1))
-    # Before revision 1 the count of extended texts was unassigned, and may hold anything.
-    if not _is_text(read_bytes(path, FILE_HEADER_BYTES, TRACE_HEADER_BYTES)):
-        starts.append(FILE_HEADER_BYTES)
     for start in dict.fromkeys(starts):
         own = read_bytes(path, start + 114, 2)
         for count in dict.fromkeys([*counts, *(struct.unpack(order + "H", own) if len(own) == 2 else ())]):
@@ -121,14 +121,23 @@ def _segy_layouts(path: Path, head: bytes, order: str) -> list[SegyLayout]:
     return layouts
 
 
-def _su_layouts(head: bytes, order: str) -> list[SegyLayout]:
-    count = struct.unpack_from(order + "H", head, 114)[0] if len(head) >= TRACE_HEADER_BYTES else 0
-    return [SegyLayout(order, IEEE, count, 0)] if count else []
+def _su_layouts(head: bytes) -> list[SegyLayout]:
+    """A count such as 257 reads the same in both orders, so the one with smaller numbers comes first."""
+    if len(head) < TRACE_HEADER_BYTES or not any(head[114:116]):
+        return []
+
+    def header_bits(order: str) -> int:
+        return sum(number.bit_length() for number in struct.unpack_from(order + "7i88xH", head))
+
+    return [
+        SegyLayout(order, IEEE, struct.unpack_from(order + "H", head, 114)[0], 0)
+        for order in sorted("<>", key=header_bits)
+    ]
 
 
 def _looks_like_su(path: Path, layout: SegyLayout) -> bool:
     first, second = (read_bytes(path, n * layout.record_bytes, TRACE_HEADER_BYTES) for n in (0, 1))
-    if first.count(0) < TRACE_HEADER_BYTES // 4:
+    if first.count(bytes(4)) < _LEAST_UNUSED_WORDS:
         return False
     if len(second) < TRACE_HEADER_BYTES:
         return file_size(path) == layout.record_bytes or (
@@ -160,6 +169,15 @@ def _data_start(path: Path, extended_texts: int) -> int:
             return FILE_HEADER_BYTES + (count + 1) * TEXT_BYTES
         if not block:
             break
+    return FILE_HEADER_BYTES
+
+
+def _end_of_texts(path: Path) -> int:
+    for start in range(FILE_HEADER_BYTES, _MAX_EXTENDED_TEXTS * TEXT_BYTES, TEXT_BYTES):
+        block = read_bytes(path, start, TEXT_BYTES)
+        # A trace's header or its samples can pass for text, but hardly both.
+        if not (_is_text(block[:TRACE_HEADER_BYTES]) and _is_text(block)):
+            return start
     return FILE_HEADER_BYTES
 
 

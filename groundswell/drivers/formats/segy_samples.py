@@ -5,9 +5,10 @@ import numpy as np
 from groundswell.core.traces import Array
 from groundswell.drivers.formats.base import centred
 
-IBM, IEEE, INT24, UINT24 = 1, 5, 7, 15
+UNSTATED, IBM, IEEE, INT24, UINT24 = 0, 1, 5, 7, 15
 # By format code: how a sample is stored, and the type that it is read as.
 FORMATS = {
+    UNSTATED: ("u4", "float32"),
     IBM: ("u4", "float32"),
     2: ("i4", "int32"),
     3: ("i2", "int16"),

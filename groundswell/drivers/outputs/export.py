@@ -107,8 +107,7 @@ def _map(table: PlacedTable, out: Path) -> Output:
 
 
 def _traces(line: TraceSource, out: Path, channel: int | None, tables: list[Path]) -> Output:
-    if not line.count():
-        raise FileError(f"{line.path} holds no whole trace; check that it was copied whole")
+    line.require_traces()
     whole = channel is None or line.info.n_channels == 1
     info = line.info if whole else msgspec.structs.replace(line.info, n_channels=1, kind="profile")
 

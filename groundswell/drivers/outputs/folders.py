@@ -21,6 +21,10 @@ def safe_name(name: str) -> str:
 def make_folder(path: Path) -> None:
     try:
         path.mkdir(parents=True, exist_ok=True)
+    except (FileExistsError, NotADirectoryError):
+        raise FileError(
+            f"cannot make the folder {path}: a file is in the way; choose another --out"
+        ) from None
     except OSError as error:
         raise FileError(f"cannot make the folder {path}: {error.strerror}; choose another --out") from None
 

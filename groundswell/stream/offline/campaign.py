@@ -14,7 +14,7 @@ import msgspec
 
 from groundswell.core.errors import FileError, GroundswellError
 from groundswell.core.settings import build
-from groundswell.drivers.formats.detect import READERS
+from groundswell.drivers.formats.detect import READERS, data_file
 from groundswell.drivers.outputs.folders import make_folder, new_line_folder
 from groundswell.drivers.outputs.rows import as_cell
 from groundswell.stream.link.limits import check_size
@@ -71,7 +71,7 @@ def _lines_under(given: Path, out: Path) -> Iterator[tuple[Path, str]]:
     if not given.exists():
         raise FileError(f"{given} is not there; give data files, recordings or folders of them")
     if given.is_file() or is_recording(given):
-        yield given, given.resolve().stem
+        yield data_file(given), given.resolve().stem
         return
     for path in sorted(given.rglob("*")):
         relative = path.relative_to(given)

@@ -9,7 +9,6 @@ from groundswell.core.denoising.removal import Removal
 from groundswell.core.denoising.section import Denoiser
 from groundswell.core.denoising.settings import DenoiseSettings
 from groundswell.core.denoising.tiles import HALO, survey_strips, tile_traces, tiles
-from groundswell.core.errors import FileError
 from groundswell.core.traces import Array, TraceBlock
 from groundswell.drivers.formats.base import TraceSource
 from groundswell.drivers.outputs.before_after import draw_before_after
@@ -90,8 +89,7 @@ def denoise_line(
     source: TraceSource, settings: DenoiseSettings, out: Path, advance: Callable[[int], None]
 ) -> dict[str, str]:
     """Write into a new folder under `out`, or to `out` itself if it ends as a SEG-Y or .npy file does."""
-    if source.count() == 0:
-        raise FileError(f"{source.path} holds no whole trace; give a file that has some")
+    source.require_traces()
     names_a_file = out.suffix.lower() in LINE_SUFFIXES and not out.is_dir()
     if names_a_file:
         refuse_existing(out)

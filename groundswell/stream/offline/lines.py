@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from groundswell.core.errors import SettingsError
+from groundswell.core.errors import GroundswellError, SettingsError
 from groundswell.core.traces import TraceBlock
 from groundswell.drivers.formats.base import TraceSource
 from groundswell.drivers.outputs.folders import new_line_folder
@@ -18,6 +18,14 @@ from groundswell.stream.script import Script, actions_of
 from groundswell.stream.settings import Settings
 
 
+def check_line(source: TraceSource, settings: Settings) -> None:
+    """Refuse what a job cannot, as it never knows how long its line will be."""
+    source.require_traces()
+    start, n_traces = settings.track.start, -(-source.count() // source.info.n_channels)
+    if source.info.kind == "profile" and start is not None and start[0] >= n_traces:
+        raise SettingsError(f"start trace {start[0]} is past the line's end; use 0 to {n_traces - 1}")
+
+
 def run_job(
     source: TraceSource, settings: Settings, out: Path, advance: Callable[[int], None] = lambda _: None
 ) -> Job:
@@ -25,7 +33,7 @@ def run_job(
     folder = new_line_folder(out, source.info.name)
     try:
         return fill_folder(source, settings, folder, advance)
-    except SettingsError:
+    except GroundswellError:
         with suppress(OSError):  # it stays if it holds anything
             folder.rmdir()
         raise
@@ -48,9 +56,7 @@ def fill_folder(source: TraceSource, settings: Settings, folder: Path, advance: 
                     job.act(step)
         job.flush()
 
-    start, n_traces = settings.track.start, -(-source.count() // source.info.n_channels)
-    if source.info.kind == "profile" and start is not None and start[0] >= n_traces:
-        raise SettingsError(f"start trace {start[0]} is past the line's end; use 0 to {n_traces - 1}")
+    check_line(source, settings)
     job, script = job_for(source.info, settings, folder, keep), Script(actions_of(source))
     try:
         for block in source.blocks():

@@ -46,6 +46,7 @@ def map_surfaces(sources: Sequence[TraceSource], settings: Settings, out: Path) 
 def _gather(sources: Sequence[TraceSource]) -> tuple[Array, Array, LineInfo]:
     info, samples, headers, channels = sources[0].info, [], [], 0
     for source in sources:
+        source.require_traces()
         if (source.info.n_samples, source.info.dt_s) != (info.n_samples, info.dt_s):
             raise SettingsError(
                 f"{source.path.name} has other samples than {sources[0].path.name}; map them apart"
@@ -55,8 +56,6 @@ def _gather(sources: Sequence[TraceSource]) -> tuple[Array, Array, LineInfo]:
             headers.append(block.headers.copy())
             headers[-1]["channel"] += channels
         channels += source.info.n_channels
-    if not samples:
-        raise SettingsError(f"{sources[0].path.name} holds no traces to map")
     return (
         np.concatenate(samples),
         np.concatenate(headers),

@@ -46,6 +46,13 @@ def test_dt1_floats_are_found_though_the_trace_header_does_not_say(tmp_path):
     np.testing.assert_array_equal(read_all(path)[1].samples, TRACES)
 
 
+def test_dt1_floats_are_found_by_the_files_size_if_the_trace_headers_are_blank(tmp_path):
+    path = make.dt1(tmp_path, stored_type="<f4")
+    for trace in range(len(TRACES)):
+        patch(path, trace * (128 + 160), "128x")
+    np.testing.assert_array_equal(read_all(path)[1].samples, TRACES)
+
+
 @pytest.mark.parametrize("stored", ["u1", ">u2", ">i4", "f2", ">f8", "i8"])
 @pytest.mark.parametrize("order", "CF")
 def test_npy_of_any_type_and_order(tmp_path, stored, order):
@@ -250,6 +257,10 @@ def test_the_users_interval_overrides_any_file(tmp_path, kind):
     assert (source.info.dt_s, source.warnings) == (1e-3, [])
 
 
+def test_an_interval_typed_in_nanoseconds_is_doubted(tmp_path):
+    assert "is in seconds" in run("track", make.dzt(tmp_path), "--dt", 0.4, "--out", tmp_path).err
+
+
 def test_a_dt1_clock_runs_on_past_midnight(tmp_path):
     clock_s = 86394.5 + np.arange(12)
     headers = read_all(make.dt1(tmp_path, clock_s=clock_s % 86400))[1].headers
@@ -292,6 +303,21 @@ def test_an_empty_file_or_a_zip_is_refused_in_one_line(tmp_path, kind):
     with zipfile.ZipFile(path, "w") as archive:
         archive.writestr("line.DZT", "traces")
     assert "zip archive; unpack it" in run("info", path).refusal()
+
+
+@pytest.mark.parametrize("command", [["track"], ["replay", "--headless"], ["deconvolve"]])
+def test_a_file_that_ends_with_its_header_is_warned_of_and_not_processed(tmp_path, command):
+    outcome = run(*command, make.dzt(tmp_path, TRACES[:0]), "--out", tmp_path / "out")
+    assert "no trace follows the header" in outcome.err and "no whole trace" in outcome.refusal()
+    assert not list(tmp_path.glob("out/*"))
+
+
+@pytest.mark.parametrize("typed", ["line.dzt", "LINE.DZT", "line"])
+def test_a_name_in_another_case_or_with_no_ending_is_corrected(tmp_path, typed):
+    path = make.dzt(tmp_path)
+    if (tmp_path / typed).exists():
+        pytest.skip("this file system ignores case")
+    assert f"did you mean {path}?" in run("info", tmp_path / typed).refusal()
 
 
 @every_header

@@ -45,6 +45,11 @@ def test_records_after_a_tape_label_become_shots(tmp_path, code):
     assert block.headers["clock_s"][0] == np.datetime64("2024-02-01T12:00:00").astype(int)
 
 
+def test_segd_under_the_name_of_segy(tmp_path):
+    (tmp_path / "shot.seg").write_bytes(record(1))
+    np.testing.assert_array_equal(gs.read(tmp_path / "shot.seg").samples, [VALUES] * 4)
+
+
 def test_without_extensions_the_length_is_found_from_the_next_trace(tmp_path):
     (tmp_path / "a.segd").write_bytes(record(1, revision=1, extensions=0))
     np.testing.assert_array_equal(gs.read(tmp_path / "a.segd").samples, [VALUES] * 4)

@@ -43,6 +43,44 @@ def test_su_is_found_under_any_name(tmp_path, order, name):
     assert (source.format, source.info.dt_s) == ("SU", 0.002)
 
 
+@pytest.mark.parametrize("order", "<>")
+def test_su_whose_sample_count_reads_the_same_in_both_orders(tmp_path, order):
+    traces = np.resize(TRACES, (3, 0x0101))
+    np.testing.assert_array_equal(read_all(make.su(tmp_path, traces, order=order))[1].samples, traces)
+
+
+def test_a_raw_array_is_not_taken_for_su(tmp_path):
+    np.full(40_000, 1500, "<f4").tofile(tmp_path / "speeds.bin")
+    with pytest.raises(FileError, match="not in a supported format"):
+        open_file(tmp_path / "speeds.bin")
+
+
+def test_segy_under_the_name_of_segd(tmp_path):
+    path = make.segy(tmp_path).rename(tmp_path / "line.sgd")
+    np.testing.assert_array_equal(read_all(path)[1].samples, TRACES)
+
+
+@pytest.mark.parametrize("order", "<>")
+@pytest.mark.parametrize("kind", ["IBM", "IEEE"])
+def test_floats_of_no_stated_format_are_told_by_their_bits(tmp_path, order, kind):
+    fractions = np.random.default_rng(0).integers(1 << 20, 1 << 24, (12, 100))
+    traces = (fractions / 2**20).astype("f4")
+    words = 0x41000000 | fractions if kind == "IBM" else traces.view("u4")
+    patch(path := make.segy(tmp_path, words, order=order, code=1), 3224, "H", 0)
+    source, block = read_all(path)
+    np.testing.assert_array_equal(block.samples, traces)
+    [warning] = source.warnings
+    assert f"{kind} floats are assumed; --float-format" in warning
+
+
+def test_an_extended_text_that_is_not_counted_is_not_traces(tmp_path):
+    raw = (path := make.segy(tmp_path, revision=0)).read_bytes()
+    path.write_bytes(raw[:3600] + "C 1 PROCESSING".ljust(3200).encode("cp037") + raw[3600:])
+    source, block = read_all(path)
+    np.testing.assert_array_equal(block.samples, TRACES)
+    assert source.warnings == []
+
+
 def test_ibm_floats_need_not_be_normalised(tmp_path):
     words = np.array([[0xC276A000, 0x41100000, 0x42010000, 0x46000001, 0xB80480CC, 0x40000000]])
     expected = [-118.625, 1, 1, 1, -0x0480CC / 2**24 * 16.0**-8, 0]
@@ -65,11 +103,12 @@ def test_the_sample_count_that_the_bytes_support_wins(tmp_path, in_binary, in_tr
     np.testing.assert_array_equal(read_all(path)[1].samples, TRACES)
 
 
-def test_traces_of_changing_length_are_refused_and_not_misread(tmp_path):
-    longer = make.segy(tmp_path, np.tile(TRACES, 2)).read_bytes()[3600:]
+@pytest.mark.parametrize(("count", "length"), [(12, 80), (1, 80), (2, 20)])
+def test_traces_of_changing_length_are_refused_and_not_misread(tmp_path, count, length):
+    others = make.segy(tmp_path, np.resize(TRACES, (count, length))).read_bytes()[3600:]
     path = make.segy(tmp_path)
-    path.write_bytes(path.read_bytes() + longer)
-    with pytest.raises(FileError, match="trace 12 has 80 samples, not 40"):
+    path.write_bytes(path.read_bytes() + others)
+    with pytest.raises(FileError, match=f"trace 12 has {length} samples, not 40"):
         read_all(path)
 
 
@@ -105,6 +144,15 @@ def test_a_doubtful_interval_names_the_override(tmp_path, interval, text, dt_s, 
     source = open_file(make.segy(tmp_path, interval=interval, text=text))
     assert source.info.dt_s == dt_s
     assert ["--dt" in warning for warning in source.warnings] == [True] * doubted
+
+
+@pytest.mark.parametrize("first", [0, 6])
+def test_traces_with_another_interval_are_warned_of_once(tmp_path, first):
+    path = make.segy(tmp_path, fields={(117, "u2"): np.where(first <= N, 500 + N - first, 2000)})
+    source = read_all(path)[0]
+    [warning] = source.warnings
+    assert source.info.dt_s == 0.002 and "another interval, 500" in warning
+    assert read_all(path, InputSettings(dt_s=5e-4))[0].warnings == []
 
 
 def test_the_interval_of_the_traces_stands_in_for_a_missing_one(tmp_path):
