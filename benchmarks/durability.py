@@ -30,7 +30,7 @@ from groundswell.stream.link.outbox import Outbox
 
 TITLE = "Durability"
 KILLS = 200
-LONG_LINE_TRACES = 10_000_000
+LONG_LINE_TRACES = 30_000_000  # long enough to tell a leak from one step of the allocator
 _RATE_HZ = 2000
 _PATIENCE_S = 200.0
 

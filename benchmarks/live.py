@@ -171,7 +171,7 @@ def throughput(page):
     floor = next(iter(rates.values()))
     page.table(
         ["Receiver", "Traces a second", "Share of bare pyzmq"],
-        [[name, f"{rate:,.0f}", f"{rate / floor:.0%}"] for name, rate in rates.items()],
+        [[name, f"{rate:,.0f}", f"{rate / floor:.1%}"] for name, rate in rates.items()],
     )
 
 

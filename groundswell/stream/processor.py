@@ -38,7 +38,7 @@ _MOST_MESSAGES_A_TURN = 1024
 _MOST_BYTES_A_TURN = 2 << 20
 _TICK_S = 0.1
 _HEALTH_EVERY_S = 1.0
-_NOBLOCK, _RCVMORE = int(zmq.NOBLOCK), zmq.RCVMORE
+_NOBLOCK = int(zmq.NOBLOCK)
 
 
 class Processor:
@@ -116,22 +116,20 @@ class Processor:
         """Batch what is waiting, and never wait for more. The socket signals only edges."""
         if not self._receiving:
             return
-        receive, option = self._socket.recv, self._socket.get
+        receive = self._socket.recv
         began_s, room = time.perf_counter(), _MOST_BYTES_A_TURN
         for taken in range(_MOST_MESSAGES_A_TURN):
-            if (
-                taken == 1 and self._one_at_a_time
-            ):  # finding the socket empty is slow, so let the pick go first
-                self._process_all(began_s)
+            if taken == 1 and self._one_at_a_time:
+                self._process_all(began_s)  # finding the socket empty is slow, so let the pick go first
             try:
                 peer = receive(_NOBLOCK)
             except zmq.Again:
                 self._one_at_a_time = taken <= 1
                 break
-            frame = receive()
-            while option(_RCVMORE):
-                receive()
-                frame = b""
+            part = receive(copy=False)  # its `more` costs half of what asking the socket does
+            frame = memoryview(part)  # type: ignore[arg-type]
+            while part.more:
+                part, frame = receive(copy=False), memoryview(b"")
             self._take(peer, frame)
             if (room := room - len(frame)) < 0:
                 self._drain_soon()
@@ -161,7 +159,7 @@ class Processor:
         line.process_waiting()
         self._health.traces += line.received - before
 
-    def _take(self, peer: bytes, frame: bytes) -> None:
+    def _take(self, peer: bytes, frame: memoryview) -> None:
         line_id = ""
         try:
             request = decode_request(frame)

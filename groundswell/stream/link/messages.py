@@ -95,7 +95,7 @@ _replies = msgspec.msgpack.Decoder(Reply)
 UNREADABLE = (ValueError, msgspec.MsgspecError, RecursionError)
 
 
-def decode_request(frame: bytes) -> Request:
+def decode_request(frame: bytes | memoryview) -> Request:
     try:
         if len(frame) > MAX_START_BYTES:
             _check_large(frame)
@@ -107,7 +107,7 @@ def decode_request(frame: bytes) -> Request:
     return request
 
 
-def _check_large(frame: bytes) -> None:
+def _check_large(frame: bytes | memoryview) -> None:
     if len(frame) > MAX_MESSAGE_BYTES:
         raise ProtocolError(f"the message is over {MAX_MESSAGE_BYTES >> 20} MiB; send fewer traces in each")
     if msgspec.msgpack.decode(frame, type=_AnyMessage).type != "traces":
