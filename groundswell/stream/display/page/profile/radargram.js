@@ -30,12 +30,13 @@ function drawGaps(plot, scene, x) {
   for (const [first, end] of runsWhere(scene, (trace) => scene.store.sections.raw.find(trace) < 0)) {
     const [left, width] = [x(first - 0.5), Math.max(1, x(end) - x(first))];
     plot.fill(ink.well, left, top, width, height);
+    if (width >= 8) {
+      const stripes = [];
+      for (let px = left - height; px < left + width; px += 14)
+        stripes.push([px, bottom], [px + height, top], [NaN, NaN]);
+      plot.clipped(() => plot.line(stripes, ink.edge, 1), { left, top, width, height });
+    }
     plot.fill(ink.warn, left, bottom - 5, width, 5);
-    if (width < 8) continue;
-    const stripes = [];
-    for (let px = left - height; px < left + width; px += 14)
-      stripes.push([px, bottom], [px + height, top], [NaN, NaN]);
-    plot.clipped(() => plot.line(stripes, ink.edge, 1), { left, top, width, height });
     if (width > 90) plot.tag("No traces", left + width / 2 - 35, top + height / 2);
   }
 }
