@@ -1,4 +1,6 @@
+import shutil
 from contextlib import closing
+from pathlib import Path
 
 import numpy as np
 
@@ -7,7 +9,7 @@ from groundswell.stream.link.journal import begin_journal, journals_left
 from groundswell.stream.link.settings import LinkSettings
 
 INFO = LineInfo("a", 64, "int16")
-SAMPLES = np.random.default_rng(0).integers(-999, 999, (50, 64), np.int16)
+SAMPLES = np.arange(-1600, 1600, dtype=np.int16).reshape(50, 64)
 ENDPOINT = "tcp://127.0.0.1:1"
 
 
@@ -40,6 +42,23 @@ def test_it_gives_back_what_is_not_released_and_declares_the_rest_lost(tmp_path)
     assert (journal.identity, journal.info, said) == (first.identity, INFO, [])
     assert spans_from(journal, 15) == [(15, 20), (20, 30), (30, 40), (50, 50)]
     assert spans_from(left(tmp_path)[0][0], 0)[0] == (10, 20)
+
+
+def test_a_journal_of_format_1_still_opens(tmp_path):
+    for stored in (Path(__file__).parent / "journal_v1").iterdir():
+        shutil.copy(stored, tmp_path)
+    (journal,), said = left(tmp_path)
+    assert (journal.info, said) == (INFO, [])
+    assert spans_from(journal, 0) == [(0, 10), (10, 20), (20, 30), (30, 40), (50, 50)]
+
+
+def test_a_journal_of_a_later_format_is_reported_and_kept(tmp_path):
+    with closing(written(tmp_path)) as first:
+        first._db.execute("PRAGMA user_version = 2")
+    before = first.path.read_bytes()
+    journals, (said,) = left(tmp_path)
+    assert not journals and "format 2; upgrade" in said
+    assert first.path.read_bytes() == before
 
 
 def test_one_in_use_or_for_another_processor_is_left_alone(tmp_path):

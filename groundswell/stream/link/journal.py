@@ -23,6 +23,7 @@ from groundswell.drivers.live.links import Report
 from groundswell.stream.link.messages import encode, unpack_block
 from groundswell.stream.link.settings import LinkSettings
 
+_FORMAT_VERSION = 1
 _SUFFIX = ".journal"
 _PRAGMAS = ("locking_mode = EXCLUSIVE", "synchronous = OFF", "journal_mode = WAL", "secure_delete = OFF")
 _TABLES = (
@@ -42,10 +43,14 @@ class Journal(Feed):
             for pragma in _PRAGMAS:
                 self._db.execute(f"PRAGMA {pragma}")
             if info:
+                self._db.execute(f"PRAGMA user_version = {_FORMAT_VERSION}")
                 for table in _TABLES:
                     self._db.execute(f"CREATE TABLE {table}")
                 with self._db:
                     self._db.execute("INSERT INTO line VALUES (?, ?, 0)", (uuid.uuid4().hex, encode(info)))
+            ((version,),) = self._db.execute("PRAGMA user_version")
+            if version > _FORMAT_VERSION:
+                raise FileError(f"{path} is a journal of format {version}; upgrade Groundswell to deliver it")
             ((self.identity, described, self._reached),) = self._db.execute("SELECT * FROM line")
             self.info = msgspec.msgpack.decode(described, type=LineInfo)
         except BaseException:
@@ -129,6 +134,8 @@ def journals_left(endpoint: str, link: LinkSettings, report: Report) -> list[Jou
             facts = path.stat()
             if facts.st_size and (os.name == "nt" or facts.st_uid == os.getuid()):
                 journals.append(Journal(path))
+        except FileError as error:
+            report(str(error))
         except (OSError, sqlite3.Error, ValueError, TypeError) as error:
             if getattr(error, "sqlite_errorname", "") != "SQLITE_BUSY":
                 report(f"the traces that an earlier send left in {path} are lost: {error}; delete that file")
