@@ -14,6 +14,7 @@ lint: .venv/has-lint .venv/has-test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/python tools/check_circles.py
 
 benchmarks: .venv/has-benchmark .venv/has-test
 	$(BIN)/python -m benchmarks

@@ -14,7 +14,7 @@ from groundswell.core.denoising.pyramids import LEVELS, TRANSFORMS, trees
 from groundswell.core.denoising.removal import Removal
 from groundswell.core.denoising.settings import DenoiseSettings
 from groundswell.core.traces import TraceBlock, blank_headers
-from groundswell.stream.stages.denoise import SlidingBlock, denoised_sections
+from groundswell.jobs.stages.denoise import SlidingBlock, denoised_sections
 from tests.core.denoising.enumeration import enumerated
 from tests.core.denoising.scenes import band_limited, snr_db, white
 

@@ -40,8 +40,8 @@ _PROCESSES.set_forkserver_preload(
     [
         __name__,
         "groundswell.cli.live",
-        "groundswell.stream.jobs.profile",
-        "groundswell.drivers.outputs.radargram",
+        "groundswell.jobs.profile.job",
+        "groundswell.outputs.pictures.radargram",
     ]
 )
 

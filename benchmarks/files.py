@@ -10,7 +10,7 @@ import segyio
 from benchmarks.harness import Page, side_by_side
 from groundswell.core.traces import LineInfo, TraceBlock, blank_headers
 from groundswell.drivers.formats.detect import open_file
-from groundswell.drivers.outputs.segy import write_line
+from groundswell.outputs.traces.segy import write_line
 from tests.drivers import field_files
 
 TITLE = "Reading files"

@@ -15,12 +15,13 @@ import groundswell as gs
 from benchmarks.harness import Page
 from benchmarks.serving import served, viewers
 from groundswell.core.locating.sweep import described_sweep
+from groundswell.core.packing import encode
 from groundswell.core.traces import LineInfo, TraceBlock, blank_headers
+from groundswell.settings.loading import load_settings
 from groundswell.simulators import streamer
 from groundswell.simulators.road import road
-from groundswell.stream.link.messages import VERSION, Start, Traces, encode
+from groundswell.stream.link.messages import VERSION, Start, Traces
 from groundswell.stream.link.sender import LineSender
-from groundswell.stream.settings import load_settings
 
 TITLE = "The live path"
 FLOOD = 200_000

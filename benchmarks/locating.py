@@ -15,8 +15,10 @@ from groundswell.core.locating.geometry import Spread, unknowns
 from groundswell.core.locating.paper import cramer_rao
 from groundswell.core.locating.settings import LocateSettings, SweepSettings
 from groundswell.core.locating.sweep import described_sweep
-from groundswell.drivers.formats.base import InputSettings
 from groundswell.drivers.formats.detect import open_file
+from groundswell.drivers.source import InputSettings
+from groundswell.jobs.shots.fixing import ShotFixer
+from groundswell.jobs.shots.inputs import read_shots
 from groundswell.simulators.streamer import (
     Noise,
     Sea,
@@ -27,8 +29,6 @@ from groundswell.simulators.streamer import (
     noise_sd,
     with_noise,
 )
-from groundswell.stream.jobs.shot_fixing import ShotFixer
-from groundswell.stream.jobs.shot_inputs import read_shots
 
 TITLE = "Locating the source"
 TRIALS = 1000

@@ -24,10 +24,10 @@ from groundswell.core.migration.model import VelocityModel
 from groundswell.core.migration.plan import make_plan
 from groundswell.core.migration.settings import MigrateSettings
 from groundswell.core.migration.times import EikonalTimes
+from groundswell.offline.imaging.migrating import migrate_line
+from groundswell.offline.job_from_file import run_job
 from groundswell.simulators.acoustic import AcousticSimulator
 from groundswell.simulators.acoustic_line import shoot_line
-from groundswell.stream.imaging.offline import migrate_line
-from groundswell.stream.offline.lines import run_job
 
 TITLE = "Migration"
 ERRORS_M = (0.001, 0.01, 0.1, 1.0, 10.0)

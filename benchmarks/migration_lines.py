@@ -10,11 +10,11 @@ from groundswell.core.locating.settings import SweepSettings
 from groundswell.core.locating.sweep import described_sweep
 from groundswell.core.migration.model import VelocityModel
 from groundswell.core.traces import LineInfo
-from groundswell.drivers.outputs.segy import write_line
+from groundswell.outputs.traces.segy import write_line
+from groundswell.settings.loading import load_settings
 from groundswell.simulators.acoustic import AcousticSimulator, highest_frequency_hz
 from groundswell.simulators.acoustic_line import as_blocks, shoot_line
-from groundswell.stream.opening import open_line
-from groundswell.stream.settings import load_settings
+from groundswell.store.opening import open_line
 
 DT_S = 0.002
 SPACING_M = 12.5

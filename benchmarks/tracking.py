@@ -10,7 +10,7 @@ from benchmarks.harness import DATA, Page, side_by_side
 from groundswell.core.tracking.fields import SAMPLE, TIME_ZERO
 from groundswell.core.tracking.line import track_line
 from groundswell.core.tracking.settings import TrackSettings
-from groundswell.drivers.outputs.pictures import COLOURS, new_figure, save
+from groundswell.outputs.pictures.figures import COLOURS, new_figure, save
 from groundswell.simulators import paper
 from groundswell.simulators.layers import wander
 from groundswell.simulators.road import ASPHALT_M_S, DT_S, road

@@ -6,6 +6,8 @@ The names below are the whole public surface. Each is imported on first use.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from groundswell.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from groundswell.core.deconvolution.line import deconvolve as deconvolve
     from groundswell.core.denoising.section import denoise as denoise
@@ -18,10 +20,8 @@ if TYPE_CHECKING:
     from groundswell.core.tracking.line import track as track
     from groundswell.core.tracking.settings import TrackModel as TrackModel
     from groundswell.core.tracking.tracker import Tracker as Tracker
+    from groundswell.store.opening import read as read
     from groundswell.stream.link.sender import Sender as Sender
-    from groundswell.stream.opening import read as read
-
-__version__ = "0.1.0"
 
 _HOMES = {
     "DataWarning": "core.errors",
@@ -34,7 +34,7 @@ _HOMES = {
     "denoise": "core.denoising.section",
     "fit_model": "core.tracking.fitting",
     "locate": "core.locating.locator",
-    "read": "stream.opening",
+    "read": "store.opening",
     "track": "core.tracking.line",
     "track_grid": "core.tracking.grid",
 }

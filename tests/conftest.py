@@ -1,4 +1,5 @@
 import os
+import tracemalloc
 from pathlib import Path
 
 import pytest
@@ -23,3 +24,18 @@ def data():
     folder = Path(os.environ.get("GROUNDSWELL_DATA", Path(__file__).parents[2] / "shared" / "data"))
     need((folder / "manifest.json").is_file(), f"no field data at {folder}; set GROUNDSWELL_DATA")
     return folder
+
+
+@pytest.fixture(scope="session")
+def peak_bytes():
+    """Gives the most memory that a call held at once."""
+
+    def measure(call):
+        tracemalloc.start()
+        try:
+            call()
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    return measure

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from groundswell.stream.settings import load_settings
+from groundswell.settings.loading import load_settings
 from tests.support import run
 
 ROOT = Path(__file__).parents[1]

@@ -11,7 +11,7 @@ USE = """
 import numpy as np, groundswell
 from groundswell.cli.main import main
 from groundswell.core.tracking.linking import length_threshold
-from groundswell.stream.settings import PRESETS, load_settings
+from groundswell.settings.loading import PRESETS, load_settings
 
 assert main(["simulate", "road", "--traces", "20", "--out", "a.sgy"]) == 0
 assert main(["info", "a.sgy", "--config", "road"]) == 0

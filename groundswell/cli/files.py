@@ -7,12 +7,12 @@ from typing import Any
 
 from groundswell.cli.console import warn
 from groundswell.cli.options import chosen_settings
+from groundswell.core.limits import check_size
 from groundswell.core.settings import merged
-from groundswell.drivers.formats.base import TraceSource
-from groundswell.stream.link.limits import check_size
-from groundswell.stream.opening import open_line
-from groundswell.stream.recording.reader import Recording
-from groundswell.stream.settings import Settings
+from groundswell.drivers.source import TraceSource
+from groundswell.settings.tables import Settings
+from groundswell.store.opening import open_line
+from groundswell.store.recording.reader import Recording
 
 _LONGEST_USUAL_DT_S = 0.02
 

@@ -15,12 +15,12 @@ from groundswell.drivers.live.following import FollowedFile
 from groundswell.drivers.live.frames import FrameInstrument
 from groundswell.drivers.live.gps import Receiver
 from groundswell.drivers.live.links import is_address
+from groundswell.settings.tables import Settings
+from groundswell.store.recording.reader import is_recording
 from groundswell.stream.link.feeding import Sent, send_live
 from groundswell.stream.link.keys import driver_keys
 from groundswell.stream.link.line_sender import check_spill
 from groundswell.stream.link.sockets import check_guarded
-from groundswell.stream.recording.reader import is_recording
-from groundswell.stream.settings import Settings
 
 
 def is_live(name: str, follow: bool) -> bool:

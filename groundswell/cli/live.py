@@ -14,11 +14,11 @@ from groundswell.cli.files import later_warnings
 from groundswell.cli.sending import send_source
 from groundswell.cli.status import Status
 from groundswell.core.errors import GroundswellError
-from groundswell.drivers.formats.base import TraceSource
-from groundswell.drivers.outputs.folders import make_folder
+from groundswell.drivers.source import TraceSource
+from groundswell.settings.tables import Settings
+from groundswell.store.folders import make_folder
+from groundswell.stream.attachments import running
 from groundswell.stream.processor import Processor
-from groundswell.stream.service import running
-from groundswell.stream.settings import Settings
 
 # With no terminal nobody can press Ctrl-C, so a replay's page closes once nobody has watched for this long.
 UNWATCHED_S = 30.0
@@ -43,7 +43,7 @@ def run_live(
             processor.observers.append(status)
             page = None
             if not headless:
-                from groundswell.stream.display.server import attach
+                from groundswell.display.server import attach
 
                 page = await stack.enter_async_context(attach(processor))
             await stack.enter_async_context(running(processor))

@@ -7,9 +7,9 @@ from importlib import import_module
 
 import click
 
-from groundswell import __version__
 from groundswell.cli import commands
 from groundswell.core.errors import GroundswellError
+from groundswell.version import __version__
 
 USER_ERROR = 2
 INTERRUPTED = 130

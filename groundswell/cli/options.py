@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 if TYPE_CHECKING:
-    from groundswell.stream.settings import Settings
+    from groundswell.settings.tables import Settings
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -89,14 +89,14 @@ def _keep_core(context: click.Context, _: click.Parameter, core: tuple[float, fl
 def _keep_plate(context: click.Context, _: click.Parameter, path: Path | None) -> None:
     if path is not None:
         from groundswell.core.tracking.line import surface_amplitude
-        from groundswell.stream.opening import open_line, read_channel
+        from groundswell.store.opening import open_line, read_channel
 
         _put(context, "depth.plate_amplitude", surface_amplitude(read_channel(open_line(path), 0).samples))
 
 
 def chosen_settings(base: Mapping[str, Any] | None = None, preset: str | None = None) -> "Settings":
     """`base`, then --config or else `preset`, then the flags."""
-    from groundswell.stream.settings import load_settings
+    from groundswell.settings.loading import load_settings
 
     context = click.get_current_context()
     return load_settings(context.meta.get("groundswell.config") or preset, _changes(context), base)

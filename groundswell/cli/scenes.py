@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import NamedTuple
 
-from groundswell.drivers.formats.base import TraceSource
+from groundswell.drivers.source import TraceSource
 
 
 class Offer(NamedTuple):

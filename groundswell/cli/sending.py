@@ -9,13 +9,14 @@ from functools import partial
 
 from groundswell.cli.console import warn
 from groundswell.core.errors import FileError
-from groundswell.drivers.formats.base import RecordFile, TraceSource
+from groundswell.core.packing import encode
+from groundswell.drivers.formats.records import RecordFile
+from groundswell.drivers.source import TraceSource
+from groundswell.settings.link import LinkSettings
 from groundswell.simulators.pacing import paced
+from groundswell.store.action_schedule import actions_of
+from groundswell.store.recording.reader import Recording
 from groundswell.stream.link.line_sender import LineForgottenError, LineSender
-from groundswell.stream.link.messages import encode
-from groundswell.stream.link.settings import LinkSettings
-from groundswell.stream.recording.reader import Recording
-from groundswell.stream.script import actions_of
 
 _PATIENCE_S = 10.0
 _SAMPLED_TRACES = 16

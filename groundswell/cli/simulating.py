@@ -16,10 +16,11 @@ from groundswell.cli.scenes import SCENES
 from groundswell.core.errors import FileError, SettingsError
 from groundswell.core.settings import nearest_hint
 from groundswell.core.traces import TraceBlock
-from groundswell.drivers.formats.base import RecordFile, TraceSource
 from groundswell.drivers.formats.detect import open_file
-from groundswell.drivers.outputs.segy import write_line
-from groundswell.drivers.outputs.whole_file import refuse_existing
+from groundswell.drivers.formats.records import RecordFile
+from groundswell.drivers.source import TraceSource
+from groundswell.outputs.traces.segy import write_line
+from groundswell.settings.tables import Settings
 from groundswell.simulators.instruments import (
     FrameStream,
     GrowingCopy,
@@ -31,7 +32,7 @@ from groundswell.simulators.instruments import (
 from groundswell.simulators.outlets import open_outlet
 from groundswell.simulators.receiver import SimulatedReceiver
 from groundswell.simulators.truth import TruthFile
-from groundswell.stream.settings import Settings
+from groundswell.store.whole_file import refuse_existing
 
 
 class Plan(NamedTuple):

@@ -5,9 +5,10 @@ import shutil
 import sys
 
 from groundswell.cli.console import phrase, say, show_facts
-from groundswell.stream.line import LiveLine
+from groundswell.core.results import Alarm, Result
+from groundswell.stream.lines.live_line import LiveLine
+from groundswell.stream.lines.observers import Observer
 from groundswell.stream.processor import Processor
-from groundswell.stream.results import Alarm, Observer, Result
 
 _REFRESH_S = 0.25
 _LOG_EVERY_S = 5.0
@@ -50,14 +51,18 @@ class Status(Observer):
 
     def line_ended(self, line: LiveLine) -> None:
         self._show("")
-        facts = {"traces": line.received - line.lost, **({"lost": line.lost} if line.lost else {})}
-        if line.stored < line.received:
-            facts["not recorded"] = line.received - line.stored
-        title = f"{line.info.name}: {'complete' if line.end_stored else 'stopped before its end'}"
-        self.failure = self.failure or line.failure
+        facts = {
+            "traces": line.received - line.intake.lost,
+            **({"lost": line.intake.lost} if line.intake.lost else {}),
+        }
+        if line.intake.stored < line.received:
+            facts["not recorded"] = line.received - line.intake.stored
+        title = f"{line.info.name}: {'complete' if line.intake.end_stored else 'stopped before its end'}"
+        self.failure = self.failure or line.processing.failure
         self.a_line_ended.set()
         show_facts(title, {**facts, **_results_of(line), "folder": line.folder})
 
 
 def _results_of(line: LiveLine) -> dict[str, str]:
-    return line.job.summary() if line.failure is None else {"processing stopped": line.failure}
+    failure = line.processing.failure
+    return line.job.summary() if failure is None else {"processing stopped": failure}

@@ -24,7 +24,10 @@ _SWITCH_WORDS = {"true": True, "yes": True, "on": True, "false": False, "no": Fa
 
 
 class Section(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
-    """A table of settings. Checks that span fields go in `__post_init__`."""
+    """A table of settings. Checks that span fields go in `__post_init__`.
+
+    Do not type a field as a union of a bounded number and a tuple: msgspec 0.23 crashes on that.
+    """
 
 
 AnySection = TypeVar("AnySection", bound=Section)

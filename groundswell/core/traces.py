@@ -1,5 +1,6 @@
 """Traces as every part passes them on: a line's description, and numbered blocks."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
@@ -83,3 +84,9 @@ class TraceBlock:
 
     def rows(self, start: int, stop: int | None = None) -> "TraceBlock":
         return TraceBlock(self.seq + start, self.samples[start:stop], self.headers[start:stop])
+
+
+def rows_by_key(keys: Array) -> Iterator[tuple[int, Array]]:
+    """Each key, with the rows that have it."""
+    for key in np.unique(keys).tolist():
+        yield key, np.flatnonzero(keys == key)

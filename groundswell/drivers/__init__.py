@@ -1,1 +1,1 @@
-"""The outside world as traces, and results as files."""
+"""The outside world coming in: files, instruments and navigation."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from groundswell.core.errors import FileError
 from groundswell.core.traces import Array
-from groundswell.drivers.formats.base import read_bytes
+from groundswell.drivers.files import read_bytes
 from groundswell.drivers.formats.detect import READERS, open_file
 from groundswell.drivers.text import number, read_text
 

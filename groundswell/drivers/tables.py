@@ -2,16 +2,13 @@
 
 import csv
 import itertools
-import math
-import re
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 from groundswell.core.errors import FileError
-from groundswell.drivers.text import GrowingText, number, read_text
+from groundswell.drivers.text import read_text
 
-Record = dict[str, float | str | None]
 IsHeader = Callable[[list[str]], bool]
 
 # Cells, in lower case, that stand for no value and for a number.
@@ -19,7 +16,6 @@ UNKNOWN = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")
 TRUTHS = {"true": 1.0, "false": 0.0}
 HEADER_WITHIN_LINES = 20
 _MAX_LINE_LETTERS = 10_000
-_MAX_EXACT_INTEGER = 1 << 53
 
 
 class Row(NamedTuple):
@@ -74,37 +70,3 @@ def loose_rows(path: Path, is_header: IsHeader) -> list[Row]:
     if separator is None or (separator == "," and spaced_header):
         return [Row(n, [cell.strip('"') for cell in line.split()]) for n, line in lines]
     return [Row(n, _split(line, separator)) for n, line in lines]
-
-
-def result_records(path: Path) -> Iterator[Record]:
-    """A picks.csv or fixes.csv of any length, by column name. An empty cell is None."""
-    try:
-        lines = GrowingText(path).new_lines(finished=True)
-        table = find_table(path, lines, lambda cells: any("x_m" in cell.lower() for cell in cells))
-        if table is None:
-            raise FileError(f"{path} has no x_m column; give a picks.csv or fixes.csv that Groundswell wrote")
-        names = [name.lower() for name in table.header]
-        while not names[-1]:
-            names.pop()
-        for _, cells in table.rows:
-            if any(cells[len(names) :]):
-                raise FileError(
-                    f"{path} has a row with more cells than columns, starting {cells[0][:20]!r}; mend it"
-                )
-            if len(cells) >= len(names):  # the last row of a running line may be unfinished
-                yield {name: _value(cell) for name, cell in zip(names, cells, strict=False) if name}
-    except OSError as error:
-        raise FileError(f"cannot read {path}: {error.strerror}") from None
-
-
-def _value(cell: str) -> float | str | None:
-    try:
-        value = float(cell.replace(",", ".")) if cell else math.nan
-    except ValueError:
-        is_grouped = re.fullmatch(r"[-+]?\d{1,3}(\W\d{3})*(\W\d+)?", cell) and not re.search(
-            "[-/:]", cell[1:]
-        )
-        return number(cell) if is_grouped else cell
-    if not math.isfinite(value):
-        return None
-    return int(value) if cell.lstrip("-").isdigit() and abs(value) < _MAX_EXACT_INTEGER else value

@@ -11,9 +11,10 @@ from groundswell.core.errors import FileError, SettingsError
 from groundswell.core.migration.model import FASTEST_M_S, VelocityModel
 from groundswell.core.migration.settings import MigrateSettings
 from groundswell.core.traces import Array
-from groundswell.drivers.formats.base import InputSettings, file_size, read_bytes
+from groundswell.drivers.files import file_size, read_bytes
 from groundswell.drivers.formats.segy import SegyFile
 from groundswell.drivers.formats.segy_layout import find_layout
+from groundswell.drivers.source import InputSettings
 
 Warn = Callable[[str], None]
 

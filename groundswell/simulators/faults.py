@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from groundswell.core.traces import TraceBlock
-from groundswell.drivers.formats.base import TraceSource
+from groundswell.drivers.source import TraceSource
 
 _CLIP_SHARE = 0.3
 _CLOCK_JUMP_S = 3600.0

@@ -11,16 +11,18 @@ import numpy as np
 
 from groundswell.core.errors import SettingsError
 from groundswell.core.traces import LineInfo, TraceBlock
-from groundswell.drivers.formats.base import RecordFile, TraceSource, file_size, read_bytes, sibling
+from groundswell.drivers.files import file_size, read_bytes, sibling
+from groundswell.drivers.formats.records import RecordFile
 from groundswell.drivers.live.following import HEADER_SUFFIXES, LOG_SUFFIXES
 from groundswell.drivers.live.frames import frame_dtype
 from groundswell.drivers.live.settings import FrameSettings
-from groundswell.drivers.outputs.folders import make_folder
-from groundswell.drivers.outputs.segy import write_line
-from groundswell.drivers.outputs.whole_file import refuse_existing
+from groundswell.drivers.source import TraceSource
+from groundswell.outputs.traces.segy import write_line
 from groundswell.simulators.outlets import Outlet
 from groundswell.simulators.pacing import paced
 from groundswell.simulators.receiver import SimulatedReceiver
+from groundswell.store.folders import make_folder
+from groundswell.store.whole_file import refuse_existing
 
 _MARK_SUFFIXES = (".dzx", ".mrk")
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from groundswell.core.traces import Array, LineInfo, TraceBlock, blank_headers
-from groundswell.drivers.formats.base import TraceSource
+from groundswell.drivers.source import TraceSource
 
 _EARTH_RADIUS_M = 6_371_000.0
 _FULL_SCALE = 30_000

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from groundswell.core.traces import Array, LineInfo, TraceBlock
-from groundswell.drivers.formats.base import TraceSource
+from groundswell.drivers.source import TraceSource
 
 _USUAL_RATE_HZ = {"profile": 100.0, "shots": 1.0}
 _LONGEST_PAUSE_S = {"profile": 1.0, "shots": 10.0}

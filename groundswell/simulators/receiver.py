@@ -12,9 +12,9 @@ import pynmea2
 
 from groundswell.core.errors import SettingsError
 from groundswell.core.traces import HEADER, Array
-from groundswell.drivers.formats.base import TraceSource
 from groundswell.drivers.live.clocks import DAY_S
-from groundswell.drivers.nmea import GpsFix
+from groundswell.drivers.navigation.nmea import GpsFix
+from groundswell.drivers.source import TraceSource
 from groundswell.simulators.outlets import Outlet
 from groundswell.simulators.pacing import pauses_s
 

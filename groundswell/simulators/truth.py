@@ -4,8 +4,8 @@ import math
 from pathlib import Path
 
 from groundswell.core.traces import Array
-from groundswell.drivers.formats.base import read_bytes
-from groundswell.drivers.outputs.whole_file import refuse_existing, whole_file
+from groundswell.drivers.files import read_bytes
+from groundswell.store.whole_file import refuse_existing, whole_file
 
 
 class TruthFile:

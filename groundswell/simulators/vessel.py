@@ -7,7 +7,7 @@ import numpy as np
 from groundswell.core.locating.settings import SweepSettings
 from groundswell.core.locating.sweep import described_sweep
 from groundswell.core.traces import Array, LineInfo, TraceBlock, blank_headers
-from groundswell.drivers.formats.base import TraceSource
+from groundswell.drivers.source import TraceSource
 from groundswell.simulators.layers import wander
 from groundswell.simulators.streamer import Noise, Sea, cables, channel_gains, clean_gather, with_noise
 

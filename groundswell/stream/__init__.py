@@ -1,1 +1,1 @@
-"""The protocol and the services that speak it."""
+"""The live path: the link from a driver, the processor, and what it publishes."""

@@ -2,14 +2,14 @@
 
 import shutil
 import time
-from collections import deque
+from collections import Counter, deque
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from groundswell.stream.processor import Processor
+from groundswell.stream.lines.live_line import LiveLine
 
 _LATENCIES_KEPT = 2048
 _CLOCK_STEP_S = 1.0
@@ -18,11 +18,17 @@ _CLOCK_STEP_S = 1.0
 class Health:
     """The processor adds to `traces` and `latencies_s`, and calls `measure` about once a second."""
 
-    def __init__(self, processor: "Processor") -> None:
+    def __init__(
+        self,
+        lines: Mapping[str, LiveLine],
+        counts: Counter[str],
+        queues: Mapping[str, Callable[[], int]],
+        disk_free_bytes: int | None,
+    ) -> None:
         self.traces = 0
         self.latencies_s: deque[float] = deque(maxlen=_LATENCIES_KEPT)
-        self.disk_free_bytes = free_bytes(processor.out)
-        self._processor = processor
+        self.disk_free_bytes = disk_free_bytes
+        self._lines, self._counts, self._queues = lines, counts, queues
         self._rate_hz = 0.0
         self._measured_s = time.monotonic()
         self._clock_offset_s = time.time() - self._measured_s
@@ -33,39 +39,35 @@ class Health:
         self.traces, self._measured_s = 0, now_s
         offset_s = time.time() - time.monotonic()
         back_s, self._clock_offset_s = self._clock_offset_s - offset_s, offset_s
-        for line in self._processor.lines.values():
+        for line in self._lines.values():
             if back_s > _CLOCK_STEP_S:
-                line.watch.note_clock_jump("this computer's", back_s, now_s)
+                line.faults.note_clock_jump("this computer's", back_s, now_s)
             if self.disk_free_bytes is not None:
-                line.watch.note_disk_free(self.disk_free_bytes)
+                line.faults.note_disk_free(self.disk_free_bytes)
 
     def report(self) -> dict[str, Any]:
-        processor, now_s = self._processor, time.monotonic()
-        lines = list(processor.lines.values())
+        lines, now_s = list(self._lines.values()), time.monotonic()
+        recorders = [line.intake.recorder for line in lines]
         p50, p99 = (1e3 * np.percentile(self.latencies_s or [0.0], [50, 99])).round(3).tolist()
-        failed = any(line.recorder.error for line in lines)
+        state = "stalled" if any(recorder.stalled for recorder in recorders) else "ok"
         return {
             "rate_hz": round(self._rate_hz, 1),
             "latency_ms": {"p50": p50, "p99": p99},
             "queues": {
-                "recording": sum(line.recorder.waiting for line in lines),
-                **{name: depth() for name, depth in processor.queues.items()},
+                "recording": sum(recorder.waiting for recorder in recorders),
+                **{name: depth() for name, depth in self._queues.items()},
             },
-            "counts": dict(processor.counts),
+            "counts": dict(self._counts),
             "disk_free_bytes": self.disk_free_bytes or 0,
-            "recording": "failed"
-            if failed
-            else "stalled"
-            if any(line.recorder.stalled for line in lines)
-            else "ok",
+            "recording": "failed" if any(recorder.error for recorder in recorders) else state,
             "lines": [
                 {
                     "id": line.id,
                     "name": line.info.name,
                     "received": line.received,
-                    "stored": line.stored,
-                    "lost": line.lost,
-                    "silent_s": round(now_s - line.watch.heard_s, 1),
+                    "stored": line.intake.stored,
+                    "lost": line.intake.lost,
+                    "silent_s": round(now_s - line.faults.heard_s, 1),
                 }
                 for line in lines
             ],

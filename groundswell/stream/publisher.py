@@ -7,9 +7,10 @@ from typing import Any
 import msgpack
 import zmq
 
-from groundswell.stream.line import LiveLine
+from groundswell.core.results import Result
+from groundswell.stream.lines.live_line import LiveLine
+from groundswell.stream.lines.observers import Observer
 from groundswell.stream.link.sockets import Socket
-from groundswell.stream.results import Observer, Result
 
 _NOBLOCK, _MORE = int(zmq.NOBLOCK), int(zmq.NOBLOCK | zmq.SNDMORE)
 
@@ -44,7 +45,7 @@ class Publisher(Observer):
             self.send(result.topic, fields)
 
     def line_ended(self, line: LiveLine) -> None:
-        self.send("end", {"line": line.id, "traces": line.received, "complete": line.end_stored})
+        self.send("end", {"line": line.id, "traces": line.received, "complete": line.intake.end_stored})
 
     def send(self, topic: str, fields: dict[str, Any]) -> None:
         self._counts[topic] = fields["count"] = self._counts.get(topic, 0) + 1

@@ -12,15 +12,15 @@ from typing import Any
 from groundswell.cli.scenes import SCENES
 from groundswell.cli.sending import send_source
 from groundswell.core.traces import TraceBlock
-from groundswell.drivers.formats.base import TraceSource
+from groundswell.drivers.source import TraceSource
+from groundswell.settings.loading import load_settings
 from groundswell.simulators.cable import Cable
 from groundswell.simulators.faults import Faults, FaultyLine
-from groundswell.stream.line import LiveLine
-from groundswell.stream.opening import open_line
+from groundswell.store.opening import open_line
+from groundswell.stream.attachments import running
+from groundswell.stream.lines.live_line import LiveLine
+from groundswell.stream.lines.observers import Observer
 from groundswell.stream.processor import Processor
-from groundswell.stream.results import Observer
-from groundswell.stream.service import running
-from groundswell.stream.settings import load_settings
 from groundswell.testing.run import Run
 
 
@@ -89,8 +89,8 @@ class Rig:
         while (line := await ended.get()).id != line_id and (line_id or line.id in self._listener.cuts):
             ended.put_nowait(line)  # another waiter's
             await asyncio.sleep(0.01)
-        if line.failure:
-            raise AssertionError(f"processing of {line.info.name} stopped: {line.failure}")
+        if line.processing.failure:
+            raise AssertionError(f"processing of {line.info.name} stopped: {line.processing.failure}")
         return Run(line.folder, self._stores)
 
 

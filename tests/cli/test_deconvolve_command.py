@@ -6,7 +6,7 @@ from matplotlib.image import imread
 
 import groundswell as gs
 from groundswell.core.traces import LineInfo, TraceBlock, blank_headers
-from groundswell.drivers.outputs.segy import write_line
+from groundswell.outputs.traces.segy import write_line
 from groundswell.simulators.layers import Interface, Medium, render
 from groundswell.simulators.spikes import spike_trace
 from tests.support import read_table, run

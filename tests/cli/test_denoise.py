@@ -8,8 +8,8 @@ from groundswell.core.denoising.removal import Removal
 from groundswell.core.denoising.section import Denoiser
 from groundswell.core.denoising.settings import DenoiseSettings
 from groundswell.core.traces import LineInfo, TraceBlock, blank_headers
-from groundswell.drivers.formats.base import TraceSource
-from groundswell.stream.offline import denoising
+from groundswell.drivers.source import TraceSource
+from groundswell.offline import denoising
 from tests.core.denoising.scenes import crossing_dips, snr_db, white
 from tests.support import run
 

@@ -16,7 +16,7 @@ def fixes(out):
 
 @pytest.fixture
 def undrawn(monkeypatch):
-    monkeypatch.setattr("groundswell.stream.jobs.shots.ShotsJob.draw", lambda _: None)
+    monkeypatch.setattr("groundswell.jobs.shots.job.ShotsJob.draw", lambda _: None)
 
 
 @pytest.fixture

@@ -31,7 +31,7 @@ def migrate(inputs, tmp_path, monkeypatch):
     monkeypatch.chdir(inputs)
 
     def command(*flags, file="line.sgy"):
-        with mock.patch("groundswell.drivers.outputs.depth_image.save"):
+        with mock.patch("groundswell.outputs.pictures.depth_image.save"):
             return run("migrate", file, "--config", "sweep.toml", "--out", tmp_path / "out", *flags)
 
     return command

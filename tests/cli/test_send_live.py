@@ -10,15 +10,15 @@ import pytest
 
 import groundswell as gs
 from groundswell.cli import sending
-from groundswell.drivers.outputs.segy import write_line
+from groundswell.outputs.traces.segy import write_line
+from groundswell.settings.loading import load_settings
 from groundswell.simulators.cable import Cable
 from groundswell.simulators.instruments import FrameStream
 from groundswell.simulators.outlets import open_outlet
 from groundswell.simulators.road import road
 from groundswell.simulators.vessel import vessel
-from groundswell.stream.opening import open_line
+from groundswell.store.opening import open_line
 from groundswell.stream.processor import Processor
-from groundswell.stream.settings import load_settings
 from tests.drivers.live.harness import free_udp_address
 from tests.stream.rig import until
 from tests.support import read_table, run, spawn
@@ -64,7 +64,7 @@ def stored(tmp_path):
 
 async def until_stored(processor, count):
     async with asyncio.timeout(120):
-        while not any(line.stored >= count for line in processor.lines.values()):  # noqa: ASYNC110
+        while not any(line.intake.stored >= count for line in processor.lines.values()):  # noqa: ASYNC110
             await asyncio.sleep(0.01)
 
 

@@ -8,9 +8,9 @@ import pytest
 
 import groundswell as gs
 from groundswell.core.traces import LineInfo, TraceBlock, blank_headers
-from groundswell.drivers.outputs.segy import write_line
+from groundswell.outputs.traces.segy import write_line
+from groundswell.settings.loading import load_settings
 from groundswell.stream.processor import Processor
-from groundswell.stream.settings import load_settings
 from tests.drivers.formats.test_segd import record
 from tests.support import read_table, run
 

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from groundswell.settings.loading import load_settings
 from groundswell.simulators.streamer import Noise, Sea, arrivals, cables, clean_gather, with_noise
 from groundswell.simulators.vessel import SWEEP, vessel
-from groundswell.stream.settings import load_settings
 
 
 def test_each_arrival_lies_where_the_mirror_images_put_it():

@@ -14,10 +14,10 @@ import zmq
 import zmq.asyncio
 
 from groundswell.core.settings import merged
+from groundswell.jobs.profile.job import ProfileJob
+from groundswell.settings.loading import load_settings
 from groundswell.simulators.road import road
-from groundswell.stream.jobs.profile import ProfileJob
 from groundswell.stream.processor import Processor
-from groundswell.stream.settings import load_settings
 
 INFO = {"name": "a", "n_samples": 8, "sample_type": "int16"}
 START = {"type": "start", "line": "a", "version": 1, "info": INFO}

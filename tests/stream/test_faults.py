@@ -16,18 +16,20 @@ import zmq.asyncio
 import groundswell as gs
 from groundswell.core.errors import FileError
 from groundswell.core.traces import LineInfo, TraceBlock, blank_headers
-from groundswell.drivers.formats.base import RecordFile
-from groundswell.drivers.outputs.table import Table
+from groundswell.drivers.formats.records import RecordFile
+from groundswell.jobs.profile.job import ProfileJob
+from groundswell.jobs.stages.base import Stage
+from groundswell.settings.link import LinkSettings
 from groundswell.simulators.cable import Cable
-from groundswell.stream import health, roster
-from groundswell.stream.actions import Acknowledge, Mark, SetWindow
-from groundswell.stream.jobs.profile import ProfileJob
+from groundswell.store.actions import Acknowledge, Mark, SetWindow
+from groundswell.store.opening import open_line
+from groundswell.store.recording import writer
+from groundswell.store.tables.number_table import Table
+from groundswell.stream import health
+from groundswell.stream.lines import registry
+from groundswell.stream.lines.observers import Observer
 from groundswell.stream.link.line_sender import LineSender
-from groundswell.stream.link.settings import LinkSettings
-from groundswell.stream.opening import open_line
-from groundswell.stream.recording import writer
-from groundswell.stream.results import Observer
-from groundswell.stream.stages.worker import Worker
+from groundswell.stream.staging.runner import StageRunner
 from tests.stream.rig import Client, Disk, alarms_in, no_pictures, road_samples, serving, until
 from tests.support import read_table, run
 
@@ -120,7 +122,7 @@ async def test_a_bad_disk_stops_acknowledgements_but_not_picks_even_past_every_b
                 line.act(Mark("while the disk is bad"))
                 await until(lambda: len(read_table(line.folder / "picks.csv")) == 1200)
                 report = processor.health()
-                assert (sender.acknowledged, line.stored, report["recording"]) == (100, 100, state)
+                assert (sender.acknowledged, line.intake.stored, report["recording"]) == (100, 100, state)
                 assert 0 < report["queues"]["recording"] < 400
             finally:
                 disk.error = None
@@ -136,7 +138,7 @@ async def test_a_bad_disk_stops_acknowledgements_but_not_picks_even_past_every_b
 async def test_a_processor_stops_though_its_disk_never_recovers_and_the_next_one_goes_on(
     tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(roster, "DISK_PATIENCE_S", 0.1)
+    monkeypatch.setattr(registry, "DISK_PATIENCE_S", 0.1)
     disk = Disk(monkeypatch)
     async with Cable(None) as cable:
         cable.pull()
@@ -150,7 +152,7 @@ async def test_a_processor_stops_though_its_disk_never_recovers_and_the_next_one
                 line = processor.lines["a"]
                 await until(lambda: line.received == 200)
                 cable.pull()
-            await asyncio.to_thread(line.recorder.close)
+            await asyncio.to_thread(line.intake.recorder.close)
             assert sender.acknowledged == 100
             disk.error = None
             async with serving(tmp_path) as processor:
@@ -303,14 +305,17 @@ async def test_a_failing_job_or_observer_stops_neither_the_recording_nor_another
 
 
 async def test_a_stage_that_fails_raises_one_alarm_and_goes_on(tmp_path):
+    class Dividing(Stage):
+        def line_started(self, line):
+            for divisor in (0, 0, 2):
+                line.submit(lambda divisor=divisor: delivered.append(1 / divisor))
+
     delivered = []
     async with serving(tmp_path) as processor:
-        with Client(processor.endpoint) as client:
-            await client.start(SAMPLES)
-            worker = Worker(processor, "stage", 8)
-            async with worker.running():
-                for divisor in (0, 0, 2):
-                    worker.submit(processor.lines["a"], lambda divisor=divisor: 1 / divisor, delivered.append)
+        processor.observers.append(runner := StageRunner("stage", Dividing(), processor.counts))
+        async with runner.running():
+            with Client(processor.endpoint) as client:
+                await client.start(SAMPLES)
     assert delivered == [0.5]
     assert alarms_in(tmp_path / "a").count(("stage", True)) == 1
 
@@ -328,7 +333,7 @@ async def test_the_end_waits_until_the_tables_can_be_written(tmp_path, monkeypat
                 await client.tell({"type": "end", "line": "a", "seq": 100})
                 assert await client.hear() == {"type": "ack", "line": "a", "seq": 100}
                 await until(lambda: "tables" in processor.lines["a"].alarms)
-                assert not processor.lines["a"].end_stored
+                assert not processor.lines["a"].intake.end_stored
             await client.hear(ended=True)
     assert alarms_in(tmp_path / "a")[-2:] == [("tables", True), ("tables", False)]
     assert_whole(tmp_path / "a", 100)

@@ -14,13 +14,13 @@ import zmq.auth
 
 import groundswell as gs
 from groundswell.core.errors import ProtocolError, SettingsError
+from groundswell.core.results import Alarm
+from groundswell.settings.link import LinkSettings
 from groundswell.simulators.cable import Cable
-from groundswell.stream.alarm_log import AlarmLog
+from groundswell.store.opening import open_line
+from groundswell.store.tables.alarm_log import AlarmLog
 from groundswell.stream.link import limits, sockets
 from groundswell.stream.link.keys import driver_keys
-from groundswell.stream.link.settings import LinkSettings
-from groundswell.stream.opening import open_line
-from groundswell.stream.results import Alarm
 from tests.stream.rig import INFO, START, Client, serving, until
 from tests.support import run
 

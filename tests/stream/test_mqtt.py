@@ -9,12 +9,13 @@ import numpy as np
 import pytest
 
 import groundswell as gs
+from groundswell.core.results import Alarm, Result
+from groundswell.settings.loading import load_settings
 from groundswell.simulators.road import PERMITTIVITY, road
+from groundswell.stream.lines.observers import Observer
 from groundswell.stream.mqtt import bridge as mqtt
 from groundswell.stream.mqtt.digest import DROPPED, MOST_WAITING, Mailbox
 from groundswell.stream.processor import Processor
-from groundswell.stream.results import Alarm, Observer, Result
-from groundswell.stream.settings import load_settings
 from tests.stream.brokers import MOSQUITTO, Broker, subscribed
 from tests.support import need, read_table, run, spawn
 

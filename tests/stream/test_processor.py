@@ -7,9 +7,9 @@ import zmq
 import zmq.asyncio
 
 import groundswell as gs
+from groundswell.settings.loading import load_settings
 from groundswell.simulators.road import road
 from groundswell.stream.processor import Processor
-from groundswell.stream.settings import load_settings
 from tests.support import read_table
 
 INFO = {"name": "a", "n_samples": 8, "sample_type": "int16"}

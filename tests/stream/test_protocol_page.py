@@ -12,8 +12,9 @@ import pytest
 import zmq
 
 import groundswell as gs
-from groundswell.stream.link import limits
-from groundswell.stream.link.settings import LinkSettings
+from groundswell.core import limits
+from groundswell.settings.link import LinkSettings
+from groundswell.stream.link.limits import MAX_OPEN_LINES
 from tests.stream.rig import road_samples, serving
 
 PAGE = (Path(__file__).parents[2] / "docs" / "protocol.md").read_text("utf-8")
@@ -120,4 +121,4 @@ async def test_the_five_lines_of_python_run(tmp_path):
 def test_the_page_states_every_setting_and_limit():
     assert all(f"| `{name}` |" in PAGE for name in LinkSettings.__struct_fields__)
     stated = [*limits.MAX_SCAN_SAMPLES.values(), limits.MAX_PROFILE_SAMPLES, limits.MAX_PROFILE_CHANNELS]
-    assert all(f" {limit:,}" in PAGE for limit in [*stated, limits.MAX_OPEN_LINES])
+    assert all(f" {limit:,}" in PAGE for limit in [*stated, MAX_OPEN_LINES])

@@ -11,9 +11,9 @@ import pytest
 import groundswell as gs
 from groundswell.core.traces import LineInfo, TraceBlock, blank_headers
 from groundswell.simulators.cable import Cable
-from groundswell.stream import roster
+from groundswell.store.opening import open_line
+from groundswell.stream.lines import registry
 from groundswell.stream.link.line_sender import LineSender
-from groundswell.stream.opening import open_line
 from tests.stream.rig import Client, road_samples, serving, until
 from tests.support import run
 
@@ -82,7 +82,7 @@ async def test_two_processors_share_a_folder_but_never_a_line(tmp_path, caplog):
 
 @posix_only
 async def test_nothing_is_acknowledged_into_a_deleted_folder(tmp_path, monkeypatch):
-    monkeypatch.setattr(roster, "DISK_PATIENCE_S", 0.1)
+    monkeypatch.setattr(registry, "DISK_PATIENCE_S", 0.1)
     async with serving(tmp_path) as processor:
         with Client(processor.endpoint) as client:
             await client.start(SAMPLES)
@@ -93,8 +93,8 @@ async def test_nothing_is_acknowledged_into_a_deleted_folder(tmp_path, monkeypat
             await client.send(SAMPLES, 100, 200)
             while "deleted" not in (await client.hear(type="stalled"))["reason"]:
                 pass
-    await asyncio.to_thread(line.recorder.close)
-    assert line.stored == 100
+    await asyncio.to_thread(line.intake.recorder.close)
+    assert line.intake.stored == 100
 
 
 async def test_a_finished_line_that_was_damaged_is_recorded_again_and_only_once(tmp_path):

@@ -20,7 +20,7 @@ def batch(paths: tuple[Path, ...], out: Path, jobs: int | None, scheduler: str |
 
     from groundswell.cli.console import progress, say, show_facts, warn
     from groundswell.core.cores import usable_cores
-    from groundswell.stream.offline import campaign, pools
+    from groundswell.offline.batch import campaign, pools
 
     tasks, outcomes = campaign.plan(paths, options.chosen_settings(), out)
     work = (

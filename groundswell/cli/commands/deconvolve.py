@@ -20,7 +20,7 @@ def deconvolve(file: Path, out: Path, channel: int) -> None:
     """Separate close reflectors with no known pulse, and draw them."""
     from groundswell.cli.console import progress, show_facts, warn
     from groundswell.cli.files import later_warnings, open_with_settings
-    from groundswell.stream.offline.deconvolving import Channel, deconvolve_line
+    from groundswell.offline.deconvolving import Channel, deconvolve_line
 
     source, settings = open_with_settings(file)
     with later_warnings(source):

@@ -21,7 +21,7 @@ def denoise(file: Path, out: Path) -> None:
     """Remove random noise from a file, and draw the difference."""
     from groundswell.cli.console import progress, show_facts
     from groundswell.cli.files import later_warnings, open_with_settings
-    from groundswell.stream.offline.denoising import denoise_line
+    from groundswell.offline.denoising import denoise_line
 
     source, settings = open_with_settings(file)
     with later_warnings(source), progress("denoising", source.count()) as advance:

@@ -24,9 +24,10 @@ def export(source: Path, out: Path, channel: int | None) -> None:
     --out DIR        all of these that apply, and copies of picks.csv and fixes.csv
     """
     from groundswell.cli.console import progress, say, warn
-    from groundswell.drivers.outputs.export import plan, tables_of
-    from groundswell.stream.opening import open_line
-    from groundswell.stream.recording.reader import is_recording
+    from groundswell.outputs.export import plan
+    from groundswell.store.opening import open_line
+    from groundswell.store.recording.reader import is_recording
+    from groundswell.store.tables.result_records import tables_of
 
     settings = options.chosen_settings()
     only_results = tables_of(source) and not is_recording(source)

@@ -14,8 +14,8 @@ from groundswell.cli import options
 def info(file: Path, as_json: bool) -> None:
     """Describe a file or a recording."""
     from groundswell.cli.console import show_facts, warn
-    from groundswell.drivers.description import describe, in_words
-    from groundswell.stream.opening import open_line
+    from groundswell.outputs.description import describe, in_words
+    from groundswell.store.opening import open_line
 
     source = open_line(file, options.chosen_settings().input)
     facts = describe(source)

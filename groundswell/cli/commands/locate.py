@@ -20,7 +20,7 @@ def locate(file: Path, out: Path) -> None:
     from groundswell.cli.console import progress, show_facts, warn
     from groundswell.cli.files import open_with_settings
     from groundswell.core.errors import FileError
-    from groundswell.stream.offline.lines import run_job
+    from groundswell.offline.job_from_file import run_job
 
     source, settings = open_with_settings(file, {"input": {"kind": "shots"}})
     if source.info.kind != "shots":

@@ -57,7 +57,7 @@ def migrate(
     from groundswell.cli.console import progress, show_facts, warn
     from groundswell.cli.files import open_with_settings
     from groundswell.core.settings import build
-    from groundswell.stream.imaging.offline import migrate_line
+    from groundswell.offline.imaging.migrating import migrate_line
 
     source, settings = open_with_settings(file, {"input": {"kind": "shots"}})
     if speed is not None or model is not None:  # either flag replaces both of the settings

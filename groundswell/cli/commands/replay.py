@@ -18,7 +18,7 @@ def replay(file: Path, out: Path, rate_hz: float | None, headless: bool) -> None
     """Play a file or a recording through a live processor."""
     from groundswell.cli.files import open_with_settings
     from groundswell.cli.live import OWN_LINK, run_live
-    from groundswell.stream.offline.lines import check_line
+    from groundswell.offline.job_from_file import check_line
 
     source, settings = open_with_settings(file, OWN_LINK, detect_shots=True)
     check_line(source, settings)

@@ -14,7 +14,7 @@ from groundswell.cli import options
 def report(folder: Path, out: Path | None) -> None:
     """Write a one-file HTML report of a finished line's folder."""
     from groundswell.cli.console import say
-    from groundswell.stream.display.report.writing import write_report
+    from groundswell.outputs.report.writing import write_report
 
     options.chosen_settings()  # every command checks them; a report describes the recorded ones
     say(str(write_report(folder, out)))

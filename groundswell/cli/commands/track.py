@@ -27,12 +27,12 @@ def track(files: tuple[Path, ...], out: Path, surface: bool) -> None:
     from groundswell.cli.console import progress, show_facts
     from groundswell.cli.files import later_warnings, open_with_settings
     from groundswell.drivers.formats.detect import data_file
-    from groundswell.stream.offline.lines import run_job
+    from groundswell.offline.job_from_file import run_job
 
     # A wildcard names a line again by each of its sidecars.
     opened = [open_with_settings(file) for file in dict.fromkeys(map(data_file, files))]
     if surface:
-        from groundswell.stream.offline.surfaces import map_surfaces
+        from groundswell.offline.surfaces import map_surfaces
 
         folder, rows = map_surfaces([source for source, _ in opened], opened[0][1], out)
         found = {

@@ -5,16 +5,18 @@ from pathlib import Path
 import msgspec
 
 from groundswell.core.errors import FileError
-from groundswell.drivers.formats.base import InputSettings, RecordFile, read_bytes, sibling
+from groundswell.drivers.files import read_bytes, sibling
 from groundswell.drivers.formats.dt1 import Dt1File
 from groundswell.drivers.formats.dzt import DztFile
 from groundswell.drivers.formats.mala import IprbFile, MalaFile
 from groundswell.drivers.formats.npy import NpyFile
+from groundswell.drivers.formats.records import RecordFile
 from groundswell.drivers.formats.segd import SegdFile
 from groundswell.drivers.formats.segd_layout import first_record
 from groundswell.drivers.formats.segy import SegyFile
 from groundswell.drivers.formats.segy_layout import find_layout, required_layout
 from groundswell.drivers.formats.segy_shots import SegyShots
+from groundswell.drivers.source import InputSettings
 
 READERS: dict[str, type[RecordFile]] = {
     ".dzt": DztFile,

@@ -7,16 +7,10 @@ import numpy as np
 
 from groundswell.core.errors import FileError
 from groundswell.core.traces import MAX_SAMPLES, Array
-from groundswell.drivers.formats.base import (
-    FOOT_M,
-    RecordFile,
-    column,
-    file_size,
-    header_beside,
-    plausible,
-    read_bytes,
-)
-from groundswell.drivers.formats.positions import Gp2Log, GpsLog
+from groundswell.core.units import FOOT_M
+from groundswell.drivers.files import file_size, header_beside, read_bytes
+from groundswell.drivers.formats.gps_sidecars import Gp2Log, GpsLog
+from groundswell.drivers.formats.records import RecordFile, column, plausible
 from groundswell.drivers.text import KeyedHeader
 
 _TRACE_HEADER_BYTES = 128

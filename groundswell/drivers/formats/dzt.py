@@ -8,16 +8,9 @@ import numpy as np
 
 from groundswell.core.errors import FileError
 from groundswell.core.traces import Array
-from groundswell.drivers.formats.base import (
-    MarkList,
-    RecordFile,
-    as_typed,
-    centred,
-    plausible,
-    read_bytes,
-    sibling,
-)
-from groundswell.drivers.formats.positions import DzgLog
+from groundswell.drivers.files import read_bytes, sibling
+from groundswell.drivers.formats.gps_sidecars import DzgLog
+from groundswell.drivers.formats.records import MarkList, RecordFile, as_typed, centred, plausible
 from groundswell.drivers.text import number, read_text
 
 _HEADER_BYTES = 1024

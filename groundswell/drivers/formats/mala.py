@@ -6,8 +6,9 @@ from pathlib import Path
 
 from groundswell.core.errors import FileError
 from groundswell.core.traces import Array
-from groundswell.drivers.formats.base import MarkList, RecordFile, file_size, header_beside, sibling
-from groundswell.drivers.formats.positions import CorLog
+from groundswell.drivers.files import file_size, header_beside, sibling
+from groundswell.drivers.formats.gps_sidecars import CorLog
+from groundswell.drivers.formats.records import MarkList, RecordFile
 from groundswell.drivers.text import KeyedHeader, number, read_text
 
 

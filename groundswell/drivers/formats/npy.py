@@ -10,7 +10,8 @@ from numpy.lib import format as npy_format
 
 from groundswell.core.errors import FileError
 from groundswell.core.traces import Array
-from groundswell.drivers.formats.base import RecordFile, centred, read_bytes
+from groundswell.drivers.files import read_bytes
+from groundswell.drivers.formats.records import RecordFile, centred
 
 _MAX_HEADER_BYTES = 1 << 14
 

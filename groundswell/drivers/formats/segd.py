@@ -7,7 +7,8 @@ import numpy as np
 
 from groundswell.core.errors import FileError
 from groundswell.core.traces import Array, TraceBlock, blank_headers
-from groundswell.drivers.formats.base import RecordFile, file_size, read_bytes
+from groundswell.drivers.files import file_size, read_bytes
+from groundswell.drivers.formats.records import RecordFile
 from groundswell.drivers.formats.segd_layout import SEISMIC, ChannelSet, ShotRecord, first_record, read_record
 from groundswell.drivers.formats.segy_samples import IBM, IEEE, decode_samples
 from groundswell.drivers.formats.shot_index import ShotNumbers, channel_notes

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from groundswell.core.errors import FileError
-from groundswell.drivers.formats.base import read_bytes
+from groundswell.drivers.files import read_bytes
 
 BLOCK = 32
 TRACE_HEADER_BYTES = 20

@@ -9,8 +9,10 @@ import numpy as np
 
 from groundswell.core.errors import FileError
 from groundswell.core.traces import Array
+from groundswell.core.units import FOOT_M
+from groundswell.drivers.files import file_size, read_bytes
 from groundswell.drivers.formats import segy_extras as extras
-from groundswell.drivers.formats.base import FOOT_M, RecordFile, column, file_size, plausible, read_bytes
+from groundswell.drivers.formats.records import RecordFile, column, plausible
 from groundswell.drivers.formats.segy_layout import TRACE_HEADER_BYTES, required_layout
 from groundswell.drivers.formats.segy_places import Places
 from groundswell.drivers.formats.segy_samples import FORMATS, IBM, IEEE, UNSTATED, decode_samples, may_be_ieee

@@ -9,7 +9,8 @@ import numpy as np
 
 from groundswell.core.errors import FileError
 from groundswell.core.traces import MAX_SAMPLES, Array
-from groundswell.drivers.formats.base import column, file_size, read_bytes
+from groundswell.drivers.files import file_size, read_bytes
+from groundswell.drivers.formats.records import column
 from groundswell.drivers.formats.segy_extras import Stamp, find_stamp
 from groundswell.drivers.formats.segy_samples import FORMATS, IEEE, UNSTATED
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from groundswell.core.traces import Array
-from groundswell.drivers.formats.base import centred
+from groundswell.drivers.formats.records import centred
 
 UNSTATED, IBM, IEEE, INT24, UINT24 = 0, 1, 5, 7, 15
 # By format code: how a sample is stored, and the type that it is read as.

@@ -7,7 +7,7 @@ import numpy as np
 
 from groundswell.core.errors import FileError
 from groundswell.core.traces import MAX_CHANNELS, Array, TraceBlock
-from groundswell.drivers.formats.base import read_bytes
+from groundswell.drivers.files import read_bytes
 from groundswell.drivers.formats.segy import SegyFile
 from groundswell.drivers.formats.shot_index import KEYS, ShotIndex, channel_notes
 

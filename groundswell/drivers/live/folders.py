@@ -5,13 +5,13 @@ import time
 from pathlib import Path
 
 from groundswell.core.errors import FileError
-from groundswell.drivers.formats.base import InputSettings
 from groundswell.drivers.formats.detect import READERS, holds_shots
 from groundswell.drivers.live.base import Feed, Instrument
 from groundswell.drivers.live.following import FollowedFile
 from groundswell.drivers.live.links import Report
 from groundswell.drivers.live.scanning import Listed, Scanner
 from groundswell.drivers.live.shots import ShotFolder
+from groundswell.drivers.source import InputSettings
 
 QUIET_S, _QUIET_AT_SEA_S = 5.0, 60.0
 _TOGETHER_S = 1.0  # the files of an array's channels appear at once, and none of them ends another

@@ -13,17 +13,12 @@ import numpy as np
 
 from groundswell.core.errors import FileError
 from groundswell.core.traces import Array
-from groundswell.drivers.formats.base import (
-    InputSettings,
-    RecordFile,
-    TraceSource,
-    file_size,
-    read_bytes,
-    sibling,
-)
+from groundswell.drivers.files import file_size, read_bytes, sibling
 from groundswell.drivers.formats.detect import open_file
+from groundswell.drivers.formats.records import RecordFile
 from groundswell.drivers.live.base import Arrival, Feed, Instrument
 from groundswell.drivers.live.links import Report
+from groundswell.drivers.source import InputSettings, TraceSource
 
 HEADER_SUFFIXES = (".hd", ".rad", ".iprh")
 LOG_SUFFIXES = (".dzg", ".gps", ".gp2", ".cor")

@@ -9,12 +9,13 @@ import numpy as np
 
 from groundswell.core.errors import SettingsError
 from groundswell.core.traces import Array, LineInfo, TraceBlock, blank_headers
-from groundswell.drivers.formats.base import InputSettings, centred
+from groundswell.drivers.formats.records import centred
 from groundswell.drivers.live.base import Arrival, Feed, Instrument
 from groundswell.drivers.live.clocks import ClockMatch
 from groundswell.drivers.live.framing import SKIPPED, Cutter, Frame, Sequencer
 from groundswell.drivers.live.links import Report, open_link
 from groundswell.drivers.live.settings import FrameSettings
+from groundswell.drivers.source import InputSettings
 
 _REPORT_EVERY_S = 5.0
 _LAST_READS = 64

@@ -13,7 +13,7 @@ from groundswell.drivers.live.base import Arrival, Feed
 from groundswell.drivers.live.clocks import DAY_S, ClockMatch
 from groundswell.drivers.live.links import Report, open_link
 from groundswell.drivers.live.settings import GpsSettings
-from groundswell.drivers.nmea import GpsFix, SentenceCutter, parse_position, parse_time_s
+from groundswell.drivers.navigation.nmea import GpsFix, SentenceCutter, parse_position, parse_time_s
 
 _MOST_FIXES = 1 << 17
 _OUT_OF_ORDER_S = 5.0

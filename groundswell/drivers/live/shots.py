@@ -12,13 +12,13 @@ import numpy as np
 
 from groundswell.core.errors import FileError
 from groundswell.core.traces import LineInfo, TraceBlock
-from groundswell.drivers.formats.base import InputSettings, TraceSource
 from groundswell.drivers.formats.detect import open_file
 from groundswell.drivers.formats.shot_index import ShotNumbers
 from groundswell.drivers.live.base import Arrival, Feed, Instrument, nothing_before
 from groundswell.drivers.live.following import identity_of
 from groundswell.drivers.live.links import Report
 from groundswell.drivers.live.scanning import Listed, by_name
+from groundswell.drivers.source import InputSettings, TraceSource
 
 # How long a file must be still to count as whole: briefly if it is as large as the shot before it.
 STILL_S, STILL_IF_ODD_S = 0.2, 2.0

@@ -10,9 +10,9 @@ from groundswell.core.traces import TraceBlock
 from groundswell.drivers.live.base import Feed, Instrument
 from groundswell.drivers.live.gps import PositionedFeed, Receiver
 from groundswell.drivers.live.links import Report
+from groundswell.settings.link import LinkSettings
 from groundswell.stream.link.journal import Journal, begin_journal, journals_left
 from groundswell.stream.link.line_sender import LineForgottenError, LineSender
-from groundswell.stream.link.settings import LinkSettings
 
 _POLL_S = 0.02
 

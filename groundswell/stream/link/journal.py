@@ -17,11 +17,12 @@ import msgspec
 import numpy as np
 
 from groundswell.core.errors import FileError
+from groundswell.core.packing import encode
 from groundswell.core.traces import LineInfo, TraceBlock
 from groundswell.drivers.live.base import Arrival, Feed, nothing_before
 from groundswell.drivers.live.links import Report
-from groundswell.stream.link.messages import encode, unpack_block
-from groundswell.stream.link.settings import LinkSettings
+from groundswell.settings.link import LinkSettings
+from groundswell.stream.link.messages import unpack_block
 
 _FORMAT_VERSION = 1
 _SUFFIX = ".journal"

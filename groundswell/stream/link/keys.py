@@ -8,8 +8,8 @@ from typing import NamedTuple
 import zmq
 
 from groundswell.core.errors import FileError, SettingsError
-from groundswell.drivers.outputs.folders import safe_name
 from groundswell.drivers.text import read_text
+from groundswell.store.folders import safe_name
 
 PROCESSOR, DRIVER = "processor", "driver"
 _ALLOWED = "allowed"

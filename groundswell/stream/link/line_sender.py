@@ -14,13 +14,15 @@ import zmq
 from zmq.utils.monitor import recv_monitor_message
 
 from groundswell.core.errors import FileError, GroundswellError, ProtocolError, SettingsError
+from groundswell.core.limits import check_size
+from groundswell.core.packing import encode
 from groundswell.core.traces import HEADER, LineInfo, TraceBlock
-from groundswell.stream.actions import TimedAction
+from groundswell.core.units import MB
+from groundswell.settings.link import LinkSettings
+from groundswell.store.actions import TimedAction
 from groundswell.stream.link import sockets
-from groundswell.stream.link.limits import check_size
-from groundswell.stream.link.messages import VERSION, Start, decode_reply, decode_request, encode, pack_block
+from groundswell.stream.link.messages import VERSION, Start, decode_reply, decode_request, pack_block
 from groundswell.stream.link.outbox import Outbox
-from groundswell.stream.link.settings import MB, LinkSettings
 from groundswell.stream.link.spill import Parcel, Ring, Store
 
 _HOUSEKEEPING_S, _HURRIED_S = 0.05, 0.005

@@ -7,8 +7,9 @@ import msgspec
 import numpy as np
 
 from groundswell.core.errors import ProtocolError
+from groundswell.core.packing import UNREADABLE
 from groundswell.core.traces import HEADER, LineInfo, TraceBlock, blank_headers
-from groundswell.stream.actions import Index, TimedAction
+from groundswell.store.actions import Index, TimedAction
 from groundswell.stream.link.limits import MAX_MESSAGE_BYTES, MAX_START_BYTES
 
 VERSION = 1
@@ -89,10 +90,8 @@ class _AnyMessage(msgspec.Struct):
 Request = Start | Traces | Lost | End
 Reply = Ready | Ack | Stalled | Unknown | Refused
 
-encode = msgspec.msgpack.Encoder().encode
 _requests = msgspec.msgpack.Decoder(Request)
 _replies = msgspec.msgpack.Decoder(Reply)
-UNREADABLE = (ValueError, msgspec.MsgspecError, RecursionError)
 
 
 def decode_request(frame: bytes | memoryview) -> Request:

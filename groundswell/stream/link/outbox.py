@@ -3,7 +3,8 @@
 import math
 
 from groundswell.core.errors import ProtocolError
-from groundswell.stream.link.messages import Ack, End, Lost, Ready, Refused, Reply, Stalled, Start, encode
+from groundswell.core.packing import encode
+from groundswell.stream.link.messages import Ack, End, Lost, Ready, Refused, Reply, Stalled, Start
 from groundswell.stream.link.spill import Store
 
 PROBE_AFTER_S = 1.0

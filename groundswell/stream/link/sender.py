@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from groundswell.core.errors import ProtocolError, SettingsError
 from groundswell.core.settings import build, nearest_hint
 from groundswell.core.traces import HEADER, Array, LineInfo, TraceBlock, blank_headers
+from groundswell.settings.link import LinkSettings
 from groundswell.stream.link.line_sender import LineSender
-from groundswell.stream.link.settings import LinkSettings
 
 _NO_HEADERS = np.empty(0, HEADER)
 _LINK_OPTIONS = ("keys", "open", "buffer_mb", "spill_mb", "spill_dir")

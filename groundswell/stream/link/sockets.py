@@ -9,9 +9,9 @@ from contextlib import ExitStack, contextmanager, suppress
 import zmq
 
 from groundswell.core.errors import SettingsError
+from groundswell.settings.link import LinkSettings
 from groundswell.stream.link.keys import driver_keys, processor_keys
 from groundswell.stream.link.limits import MAX_MESSAGE_BYTES
-from groundswell.stream.link.settings import LinkSettings
 
 Socket = zmq.Socket[bytes]
 

@@ -14,8 +14,8 @@ from pathlib import Path
 import aiomqtt
 
 from groundswell.core.errors import SettingsError
+from groundswell.settings.mqtt import PASSWORD_VARIABLE, USERNAME_VARIABLE, MqttSettings
 from groundswell.stream.mqtt.digest import Digest, Mailbox, to_json
-from groundswell.stream.mqtt.settings import PASSWORD_VARIABLE, USERNAME_VARIABLE, MqttSettings
 from groundswell.stream.processor import Processor
 
 OUTAGES = "MQTT outages"

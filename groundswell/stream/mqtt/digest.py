@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 import msgspec
 import numpy as np
 
+from groundswell.core.results import Picks, Result
 from groundswell.core.traces import Array
-from groundswell.stream.line import LiveLine
-from groundswell.stream.results import Observer, Picks, Result
+from groundswell.stream.lines.live_line import LiveLine
+from groundswell.stream.lines.observers import Observer
 
 MOST_WAITING = 2000
 DROPPED = "MQTT messages dropped"
@@ -84,7 +85,7 @@ class Digest(Observer):
 
     def line_ended(self, line: LiveLine) -> None:
         self._flush_line(line)
-        facts = {"traces": line.received, "lost": line.lost, "complete": line.end_stored}
+        facts = {"traces": line.received, "lost": line.intake.lost, "complete": line.intake.end_stored}
         self._mailbox.put_event(*self._addressed(line, "end", facts))
         del self._sent[line.id]
 

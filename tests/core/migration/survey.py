@@ -8,7 +8,7 @@ from groundswell.core.locating.settings import SweepSettings
 from groundswell.core.locating.sweep import described_sweep
 from groundswell.core.migration.model import VelocityModel
 from groundswell.core.traces import LineInfo
-from groundswell.drivers.outputs.segy import write_line
+from groundswell.outputs.traces.segy import write_line
 from groundswell.simulators.acoustic import AcousticSimulator
 from groundswell.simulators.acoustic_line import as_blocks, shoot_line
 

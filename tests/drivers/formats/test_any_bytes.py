@@ -15,9 +15,9 @@ from hypothesis import strategies as st
 
 from groundswell.core.errors import GroundswellError
 from groundswell.core.traces import MEASURED_FIELDS
-from groundswell.drivers.description import describe, in_words
 from groundswell.drivers.formats.detect import open_file
-from groundswell.drivers.outputs.segy import write_line
+from groundswell.outputs.description import describe, in_words
+from groundswell.outputs.traces.segy import write_line
 from tests.drivers import field_files as make
 from tests.drivers.field_files import BUILDERS, GPS_LOGS, HEADERS, TRACES
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from groundswell.core.errors import FileError
-from groundswell.drivers.formats.base import InputSettings
 from groundswell.drivers.formats.detect import open_file
+from groundswell.drivers.source import InputSettings
 from tests.drivers import field_files as make
 from tests.drivers.field_files import BUILDERS, GPS_LOGS, TRACES, patch, read_all
 

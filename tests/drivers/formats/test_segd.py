@@ -5,8 +5,8 @@ import pytest
 
 import groundswell as gs
 from groundswell.core.errors import FileError
-from groundswell.drivers.formats.base import InputSettings
 from groundswell.drivers.formats.detect import open_file
+from groundswell.drivers.source import InputSettings
 
 SHOTS = InputSettings(kind="shots")
 VALUES = [1, -2, 3, -4]

@@ -3,9 +3,9 @@ import pytest
 import segyio
 
 from groundswell.core.locating.settings import LocateSettings
-from groundswell.drivers.formats.base import InputSettings
 from groundswell.drivers.formats.detect import open_file
-from groundswell.stream.jobs.shot_inputs import read_shots
+from groundswell.drivers.source import InputSettings
+from groundswell.jobs.shots.inputs import read_shots
 
 SHOTS = InputSettings(kind="shots")
 GRID = [(shot, channel) for shot in range(3) for channel in range(8)]

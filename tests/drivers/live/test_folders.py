@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 from groundswell.core.traces import LineInfo, TraceBlock, blank_headers
-from groundswell.drivers.formats.base import InputSettings
 from groundswell.drivers.formats.detect import open_file
 from groundswell.drivers.live import folders
 from groundswell.drivers.live.folders import WatchedFolder
-from groundswell.drivers.outputs.segy import write_line
+from groundswell.drivers.source import InputSettings
+from groundswell.outputs.traces.segy import write_line
 from tests.drivers.live.harness import Collector
 
 pytestmark = pytest.mark.usefixtures("hasty")

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from groundswell.drivers.formats.base import InputSettings
 from groundswell.drivers.formats.detect import READERS, open_file
 from groundswell.drivers.live import following
 from groundswell.drivers.live.following import FollowedFile, Growth
-from groundswell.drivers.outputs.segy import write_line
+from groundswell.drivers.source import InputSettings
+from groundswell.outputs.traces.segy import write_line
 from groundswell.simulators.instruments import GrowingCopy
 from groundswell.simulators.road import road
 from tests.drivers.live.harness import Collector, assert_same_line, joined

@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 
 from groundswell.core.errors import SettingsError
 from groundswell.core.settings import build
-from groundswell.drivers.formats.base import InputSettings
 from groundswell.drivers.live import framing
 from groundswell.drivers.live.frames import FrameInstrument
 from groundswell.drivers.live.framing import Cutter, Frame, Sequencer
 from groundswell.drivers.live.settings import FrameSettings
+from groundswell.drivers.source import InputSettings
 from groundswell.simulators.outlets import TcpOutlet, UdpOutlet
 from tests.drivers.live.harness import Collector, free_udp_address
 

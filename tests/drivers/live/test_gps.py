@@ -13,7 +13,7 @@ from groundswell.core.traces import LineInfo, TraceBlock, blank_headers
 from groundswell.drivers.live.base import Arrival, Feed
 from groundswell.drivers.live.gps import PositionedFeed, Receiver, Route
 from groundswell.drivers.live.settings import GpsSettings
-from groundswell.drivers.nmea import NO_FIX, GpsFix, SentenceCutter, parse_position, parse_time_s
+from groundswell.drivers.navigation.nmea import NO_FIX, GpsFix, SentenceCutter, parse_position, parse_time_s
 from groundswell.simulators.outlets import TcpOutlet, UdpOutlet
 from groundswell.simulators.receiver import gga
 from tests.drivers.live.harness import free_udp_address

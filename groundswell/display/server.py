@@ -1,0 +1,142 @@
+"""Serves the page and its WebSocket on the processor's own event loop."""
+
+import asyncio
+import errno
+import time
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
+from pathlib import Path
+
+from aiohttp import WSCloseCode, web
+
+from groundswell.core.errors import SettingsError
+from groundswell.display.guard import Guard
+from groundswell.display.hub import Hub
+from groundswell.display.viewer import Viewer
+from groundswell.settings.display import DisplaySettings
+from groundswell.stream.processor import Processor
+
+USUAL_PORT = 8750
+MOST_VIEWERS = 64
+PAGE = Path(__file__).with_name("page")
+_MOST_REQUEST_BYTES = 16 << 10
+_HEARTBEAT_S = 30.0
+_FAREWELL_S = 0.5
+# Windows' registry can hold a wrong type for .js, and a browser then refuses the modules.
+_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
+_HEADERS = {
+    "Cache-Control": "no-cache",
+    "Content-Security-Policy": "default-src 'self'; base-uri 'none'; frame-ancestors 'none'",
+    "Referrer-Policy": "no-referrer",
+    "X-Content-Type-Options": "nosniff",
+}
+
+
+class Display:
+    """The running page."""
+
+    def __init__(self, hub: Hub, port: int, url: str) -> None:
+        self._hub, self.port, self.url = hub, port, url
+
+    async def unwatched_for(self, seconds: float) -> None:
+        """Return once no page has been open for `seconds`, counting from now at the earliest."""
+        began_s = time.monotonic()
+        while True:
+            left_s = max(began_s, self._hub.watched_s) + seconds - time.monotonic()
+            if left_s <= 0 and not self._hub.seats:
+                return
+            await asyncio.sleep(max(left_s, 0.05))
+
+
+class _Routes:
+    def __init__(self, hub: Hub, guard: Guard) -> None:
+        self._hub, self._guard = hub, guard
+        self._files = {
+            path.relative_to(PAGE).as_posix(): (path.read_bytes(), _TYPES[path.suffix])
+            for path in PAGE.rglob("*")
+            if path.suffix in _TYPES
+        }
+        self._transports: dict[web.WebSocketResponse, asyncio.Transport] = {}
+
+    async def file(self, request: web.Request) -> web.Response:
+        """The scripts hold no data, so only the page itself and the socket need the token."""
+        self._guard.check_source(request)
+        name = request.match_info["name"] or "index.html"
+        if name == "index.html":
+            self._guard.check_token(request)
+        if name not in self._files:
+            raise web.HTTPNotFound
+        body, kind = self._files[name]
+        return web.Response(body=body, content_type=kind, charset="utf-8", headers=_HEADERS)
+
+    async def stream(self, request: web.Request) -> web.WebSocketResponse:
+        self._guard.check_source(request)
+        self._guard.check_token(request)
+        if len(self._hub.seats) >= MOST_VIEWERS:
+            raise web.HTTPServiceUnavailable(text=f"{MOST_VIEWERS} pages are open already; close one.")
+        socket = web.WebSocketResponse(
+            compress=False, max_msg_size=_MOST_REQUEST_BYTES, heartbeat=_HEARTBEAT_S
+        )
+        await socket.prepare(request)
+        transport = request.transport
+        assert transport is not None
+        self._transports[socket] = transport
+        try:
+            await Viewer(self._hub, socket).serve()
+        finally:
+            del self._transports[socket]
+        return socket
+
+    async def send_viewers_away(self, _: web.Application) -> None:
+        """Let them see how the line ended. A frozen page must not hold up the exit."""
+        self._hub.renew_status()
+        self._hub.tick()
+        transports = list(self._transports.values())
+        if transports:
+            await asyncio.sleep(0.05)
+            farewells = [socket.close(code=WSCloseCode.GOING_AWAY) for socket in self._transports]
+            with suppress(TimeoutError):
+                await asyncio.wait_for(asyncio.gather(*farewells), _FAREWELL_S)
+        for transport in transports:
+            transport.abort()
+
+
+@asynccontextmanager
+async def attach(processor: Processor, guard: Guard | None = None) -> AsyncIterator[Display]:
+    """Enter this before the processor opens, so that the page hears of every line."""
+    settings = processor.settings.display
+    hub, guard = Hub(processor), guard or Guard(settings.host)
+    routes = _Routes(hub, guard)
+    application = web.Application()
+    application.add_routes([web.get("/stream", routes.stream), web.get("/{name:.*}", routes.file)])
+    application.on_shutdown.append(routes.send_viewers_away)
+    runner = web.AppRunner(application, access_log=None, shutdown_timeout=_FAREWELL_S)
+    await runner.setup()
+    ticking = asyncio.create_task(hub.run(), name="display ticks")
+    processor.observers.append(hub)
+    try:
+        port = await _listen(runner, settings)
+        yield Display(hub, port, guard.url(port))
+    finally:
+        await runner.cleanup()
+        processor.observers.remove(hub)
+        ticking.cancel()
+        with suppress(asyncio.CancelledError):
+            await ticking
+
+
+async def _listen(runner: web.AppRunner, settings: DisplaySettings) -> int:
+    for port in (USUAL_PORT, 0) if settings.port is None else (settings.port,):
+        site = web.TCPSite(runner, settings.host, port)
+        try:
+            await site.start()
+        except (OSError, UnicodeError) as error:
+            await site.stop()
+            failure = error
+        else:
+            return int(runner.addresses[0][1])
+    if getattr(failure, "errno", None) in (errno.EADDRINUSE, errno.EACCES):
+        raise SettingsError(f"the display's port {port} is taken or reserved; choose another with --http")
+    raise SettingsError(
+        f"cannot serve the display on {settings.host!r}; set display.host to an address of this machine"
+    )

@@ -1,0 +1,1 @@
+"""Where the antenna, the source and the receivers were."""

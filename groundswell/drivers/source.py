@@ -1,0 +1,61 @@
+"""A stored line, whatever holds it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Literal
+
+import msgspec
+
+from groundswell.core.errors import FileError
+from groundswell.core.settings import Section
+from groundswell.core.traces import LineInfo, Positive, TraceBlock
+
+_BLOCK_BYTES = 1 << 20
+
+_HeaderByte = Annotated[int, msgspec.Meta(ge=1, le=237)]
+
+
+class InputSettings(Section, frozen=True):
+    """Overrides for what a file cannot tell, or tells wrongly."""
+
+    dt_s: Positive | None = None
+    float_format: Literal["ibm", "ieee"] | None = None
+    length_unit: Literal["m", "ft"] | None = None
+    kind: Literal["profile", "shots"] | None = None
+    grid_bytes: tuple[_HeaderByte, _HeaderByte] | None = None
+
+
+class TraceSource(ABC):
+    """A stored line. Traces count from 0 across all channels, in the order that they were stored."""
+
+    format: str
+    info: LineInfo
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.warnings: list[str] = []
+
+    @abstractmethod
+    def count(self) -> int:
+        """Whole traces stored at this moment."""
+
+    @abstractmethod
+    def read(self, seq: int, count: int) -> TraceBlock:
+        """Traces `seq` to `seq + count`, which must exist."""
+
+    def blocks(self, seq: int = 0) -> Iterator[TraceBlock]:
+        """The traces stored at this moment, from `seq` on, about a megabyte at a time."""
+        total = self.count()
+        size = max(1, _BLOCK_BYTES // (self.info.n_samples * self.info.dtype.itemsize + 128))
+        for first in range(seq, total, size):
+            yield self.read(first, min(size, total - first))
+
+    def require_traces(self) -> None:
+        if not self.count():
+            raise FileError(f"{self.path} holds no whole trace; check that it was copied whole")
+
+    def warn(self, message: str) -> None:
+        message = f"{self.path.name}: {message}"
+        if message not in self.warnings:
+            self.warnings.append(message)

@@ -1,0 +1,1 @@
+"""A radar or sub-bottom line: its layers are tracked."""

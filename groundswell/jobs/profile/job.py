@@ -1,0 +1,193 @@
+"""The job of a radar or sub-bottom line: track the layers of every channel."""
+
+from collections.abc import Callable, Iterator
+from itertools import pairwise
+from pathlib import Path
+
+import msgspec
+import numpy as np
+
+from groundswell.core.errors import SettingsError
+from groundswell.core.results import Alarm, Picks, Section
+from groundswell.core.traces import Array, LineInfo, TraceBlock
+from groundswell.core.tracking.alarms import THIN, Watch
+from groundswell.core.tracking.fields import N_FIELDS
+from groundswell.core.tracking.follower import Follower
+from groundswell.core.tracking.odometer import Odometer
+from groundswell.core.tracking.rows import PICK, RowMaker
+from groundswell.jobs.base import Emit, Job
+from groundswell.jobs.profile.second_pass import SecondPass
+from groundswell.jobs.profile.tally import Tally
+from groundswell.settings.tables import Settings
+from groundswell.store.actions import Action, Follow, SetSpeed, SetWindow, UsePulse
+from groundswell.store.tables.number_table import Table
+
+
+class ProfileJob(Job):
+    """Emits Picks and Alarm, and a "posterior" Section for each channel that is in `posterior_channels`.
+
+    picks.csv gets the refined picks if there are any. What needs the whole line replaces it at the end.
+    """
+
+    def __init__(self, info: LineInfo, settings: Settings, folder: Path, emit: Emit) -> None:
+        super().__init__(info, settings, folder, emit)
+        live = settings.track
+        if live.needs_whole_line:
+            live = msgspec.structs.replace(live, method="causal", link_gap=0, fit=False)
+        if settings.alarms.layer >= live.layers:
+            raise SettingsError(
+                f"the alarms watch layer {settings.alarms.layer}; choose 0 to {live.layers - 1}"
+            )
+        self._followers = [Follower(info.n_samples, live) for _ in range(info.n_channels)]
+        self._delay = live.delay if live.looks_ahead else None
+        self._odometer = Odometer(info, live.spacing_m)
+        self._causal_rows, self._refined_rows = (
+            RowMaker(info, settings.depth, live.layers) for _ in range(2)
+        )
+        self._unrefined: dict[int, tuple[Array, Array]] = {}  # headers and moves, by channel
+        self._watch = Watch(settings.alarms, info.n_channels)
+        self._tally = Tally(info, live.layers)
+        again = settings.track.needs_whole_line or settings.depth.core_distance_m is not None
+        self._second_pass = SecondPass(info, settings, folder) if again else None
+        self._table = Table(folder / "picks.csv", PICK)
+        self.posterior_channels: set[int] = set()
+
+    def process(self, block: TraceBlock) -> None:
+        moves = self._odometer.moves(block.headers)
+        if len(self._followers) == 1:
+            groups: list[tuple[int, slice | Array]] = [(0, slice(None))]
+            picks = self._track(0, block.samples, moves, block.headers)
+        else:
+            groups = list(_by_channel(block.headers))
+            picks = np.empty((len(block), N_FIELDS, self.settings.track.layers))
+            for channel, own in groups:
+                picks[own] = self._track(channel, block.samples[own], moves[own], block.headers[own])
+        rows = self._causal_rows.rows(block.headers, moves, picks)
+        self.emit(Picks(rows))
+        self._sound_alarms(rows)
+        self._tally.add_traces(block)
+        if self._delay is None:
+            self._keep(rows)
+        else:
+            self._refine(block.headers, moves, groups)
+        if self._second_pass:
+            self._second_pass.add(block, moves)
+
+    def _track(self, channel: int, samples: Array, moves: Array, headers: Array) -> Array:
+        follower = self._followers[channel]
+        if channel not in self.posterior_channels:
+            return follower.push(samples, moves)
+        picks, posteriors = [], np.empty(samples.shape, np.float32)
+        for n in range(len(samples)):
+            picks.append(follower.push(samples[n : n + 1], moves[n : n + 1]))
+            posteriors[n] = follower.posterior.sum(0)
+        self.emit(Section("posterior", channel, headers["trace"], posteriors))
+        return np.concatenate(picks)
+
+    def _refine(self, headers: Array, moves: Array, groups: list[tuple[int, slice | Array]]) -> None:
+        """Each refined pick takes the place in line of the trace that released it, whatever the batching."""
+        parts, places = [], []
+        for channel, own in groups:
+            old = self._unrefined.get(channel, (headers[:0], moves[:0]))
+            self._unrefined[channel] = (
+                np.concatenate([old[0], headers[own]]),
+                np.concatenate([old[1], moves[own]]),
+            )
+            if part := self._take_refined(channel):
+                parts.append(part)
+                places.append(np.arange(len(headers))[own][-len(part[0]) :])
+        self._give_refined(parts, places)
+
+    def _take_refined(self, channel: int) -> tuple[Array, Array, Array] | None:
+        refined, (headers, moves) = self._followers[channel].refined, self._unrefined[channel]
+        if not sum(map(len, refined)):
+            return None
+        picks = np.concatenate(refined)
+        refined.clear()
+        self._unrefined[channel] = headers[len(picks) :], moves[len(picks) :]
+        return headers[: len(picks)], moves[: len(picks)], picks
+
+    def _give_refined(self, parts: list[tuple[Array, Array, Array]], places: list[Array]) -> None:
+        if parts:
+            order = np.argsort(np.concatenate(places), kind="stable")
+            headers, moves, picks = (np.concatenate(column)[order] for column in zip(*parts, strict=True))
+            rows = self._refined_rows.rows(headers, moves, picks, self._delay or 0)
+            self.emit(Picks(rows, refined=True))
+            self._keep(rows)
+
+    def _keep(self, rows: Array) -> None:
+        self._table.add(rows)
+        self._tally.add_rows(rows)
+
+    def _sound_alarms(self, rows: Array) -> None:
+        for index, kind, active in self._watch.changes(rows).tolist():
+            row, limits = rows[index], self.settings.alarms
+            where = f" on channel {row['channel']}" if self.info.n_channels > 1 else ""
+            if kind == THIN:
+                limit = f"{'under' if active else 'over'} {1000 * (limits.min_thickness_m or 0):.0f} mm"
+                name, text = (
+                    "thin",
+                    f"layer {limits.layer} is {1000 * row['thickness_m']:.0f} mm thick{where}, {limit}",
+                )
+            else:
+                name, text = "lost", f"layer {limits.layer} is {'lost' if active else 'found again'}{where}"
+            self.emit(Alarm(f"layer {name}{where}", bool(active), text, int(row["trace"])))
+
+    def act(self, action: Action) -> None:
+        if isinstance(action, SetSpeed):
+            self._causal_rows.set_speed(action.speed_m_s)
+            self._refined_rows.set_speed(action.speed_m_s)
+            if self._second_pass:
+                self._second_pass.set_speed(action.speed_m_s)
+        elif isinstance(action, Follow | UsePulse | SetWindow):
+            if not isinstance(action, SetWindow) and action.channel >= len(self._followers):
+                raise SettingsError(
+                    f"there is no channel {action.channel}; choose 0 to {len(self._followers) - 1}"
+                )
+            apply = _as_call(action)
+            for channel in range(len(self._followers)) if isinstance(action, SetWindow) else [action.channel]:
+                apply(self._followers[channel])
+                if self._second_pass:
+                    self._second_pass.events[channel].append((self._followers[channel].count, apply))
+
+    def flush(self) -> None:
+        self._table.flush()
+
+    def finish(self) -> None:
+        for channel in self._unrefined:
+            self._followers[channel].finish()
+        parts = [part for channel in sorted(self._unrefined) if (part := self._take_refined(channel))]
+        self._unrefined.clear()
+        self._give_refined(parts, [headers["trace"] for headers, _, _ in parts])
+        self._table.close()
+        if second_pass := self._second_pass:
+            self._second_pass = None
+            self._tally.forget_rows()
+            self._tally.core_missed = second_pass.replace_table(
+                self.folder / "picks.csv", self._tally.add_rows
+            )
+
+    def draw(self) -> None:
+        self._tally.draw(self.folder / "picks.png")
+
+    def summary(self) -> dict[str, str]:
+        return self._tally.summary()
+
+
+def _by_channel(headers: Array) -> Iterator[tuple[int, slice | Array]]:
+    order = np.argsort(headers["channel"], kind="stable")
+    channels = headers["channel"][order]
+    edges = [0, *(np.flatnonzero(channels[1:] != channels[:-1]) + 1).tolist(), len(order)]
+    for first, stop in pairwise(edges):
+        yield (
+            int(channels[first]),
+            order[first:stop] if stop - first > 1 else slice(order[first], order[first] + 1),
+        )
+
+
+def _as_call(action: Follow | UsePulse | SetWindow) -> Callable[[Follower], None]:
+    if isinstance(action, Follow):
+        return lambda follower: follower.follow(action.sample, action.layer)
+    if isinstance(action, UsePulse):
+        return lambda follower: follower.use_pulse(np.array(action.pulse))
+    return lambda follower: follower.set_window(action.window)

@@ -1,0 +1,93 @@
+"""Picks that need the whole line: the smoothers, a fitted model, and depths from a core."""
+
+import tempfile
+from collections.abc import Callable, Iterator
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from groundswell.core.traces import HEADER, Array, LineInfo, TraceBlock
+from groundswell.core.tracking.fields import N_FIELDS
+from groundswell.core.tracking.line import Event, track_line
+from groundswell.core.tracking.rows import PICK, WHOLE_LINE, RowMaker
+from groundswell.settings.tables import Settings
+from groundswell.store.tables.number_table import Table
+
+_BLOCK_TRACES = 8192
+
+
+class SecondPass:
+    """Spools the line to a temporary file in its folder, so that memory stays bounded."""
+
+    def __init__(self, info: LineInfo, settings: Settings, folder: Path) -> None:
+        self._info, self._settings = info, settings
+        picks = ("picks", "f8", (N_FIELDS, settings.track.layers))
+        self._record = np.dtype(
+            [("header", HEADER), ("moves", "f8", (3,)), picks, ("samples", info.dtype, (info.n_samples,))],
+            align=True,
+        )
+        self._file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
+        self._count = 0
+        self._speeds_m_s: dict[int, float] = {}
+        self.events: list[list[Event]] = [[] for _ in range(info.n_channels)]
+
+    def add(self, block: TraceBlock, moves: Array) -> None:
+        records = np.zeros(len(block), self._record)
+        records["header"], records["moves"], records["samples"] = block.headers, moves, block.samples
+        self._file.write(records.tobytes())
+        self._count += len(block)
+
+    def set_speed(self, speed_m_s: float) -> None:
+        self._speeds_m_s[self._count] = speed_m_s
+
+    def replace_table(self, path: Path, tally: Callable[[Array], None]) -> bool:
+        """Track the line again and put the result at `path`. True if a core was given but never passed."""
+        with self._file:
+            if not self._count:
+                return False
+            self._file.flush()
+            records = np.asarray(np.memmap(self._file, self._record, "r+", shape=self._count))
+            for channel in range(self._info.n_channels):
+                self._track(records, channel)
+            scout, maker = (
+                RowMaker(self._info, self._settings.depth, self._settings.track.layers) for _ in range(2)
+            )
+            if self._settings.depth.core_distance_m is not None:
+                for _ in self._rows(records, scout, {}):
+                    pass
+                maker.take_core_from(scout)
+            table = Table(unfinished := path.with_suffix(".unfinished"), PICK)
+            try:
+                for rows in self._rows(records, maker, self._speeds_m_s):
+                    table.add(rows)
+                    table.flush()
+                    tally(rows)
+            finally:
+                table.close()
+        unfinished.replace(path)
+        return scout.core_missed
+
+    def _track(self, records: Array, channel: int) -> None:
+        places = np.flatnonzero(records["header"]["channel"] == channel)
+        if not len(places):
+            return
+        steps = np.unique(np.diff(places))
+        own = records[places[0] : places[-1] + 1 : steps[0]] if len(steps) == 1 else records[places]
+        done = 0
+        for picks in track_line(own["samples"], self._settings.track, own["moves"], self.events[channel]):
+            records["picks"][places[done : done + len(picks)]] = picks
+            done += len(picks)
+
+    def _rows(self, records: Array, maker: RowMaker, speeds_m_s: dict[int, float]) -> Iterator[Array]:
+        track = self._settings.track
+        lag = WHOLE_LINE if track.needs_whole_line else track.delay
+        for first, stop in pairwise(
+            sorted({*range(0, self._count, _BLOCK_TRACES), *speeds_m_s, self._count})
+        ):
+            if first in speeds_m_s:
+                maker.set_speed(speeds_m_s[first])
+            headers, moves, picks = (
+                np.array(records[name][first:stop]) for name in ("header", "moves", "picks")
+            )
+            yield maker.rows(headers, moves, picks, lag)

@@ -1,0 +1,1 @@
+"""A line of shots: each source is located."""

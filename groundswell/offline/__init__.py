@@ -1,0 +1,1 @@
+"""Work on finished lines, with no processor."""

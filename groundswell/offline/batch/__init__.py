@@ -1,0 +1,1 @@
+"""Many lines at once, on local processes or a cluster."""

@@ -1,0 +1,1 @@
+"""Migration of a stored line of shots."""

@@ -1,0 +1,78 @@
+"""Describes a stored line, in one pass and bounded memory."""
+
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from groundswell.drivers.source import TraceSource
+
+_SPANNED = ("distance_m", "clock_s", "delay_s", "latitude_deg", "longitude_deg", "x_m", "y_m")
+_PREFIXES = ((1.0, ""), (1e-3, "m"), (1e-6, "µ"), (1e-9, "n"), (1e-12, "p"))
+
+
+def describe(source: TraceSource) -> dict[str, Any]:
+    """Facts in plain types. A span is [least, most], or None if unknown.
+
+    A profile's counts are of one channel, as `read` returns it. A line of shots counts every trace.
+    """
+    info, last_shot = source.info, -1
+    counts = dict.fromkeys(("n_traces", "n_shots", "n_marks", "n_positioned"), 0)
+    least, most = np.full(len(_SPANNED), np.inf), np.full(len(_SPANNED), -np.inf)
+    for block in source.blocks():
+        headers = block.headers
+        if info.kind == "shots":
+            counts["n_shots"] += int(np.count_nonzero(np.diff(headers["trace"], prepend=last_shot)))
+            last_shot = headers["trace"][-1]
+        else:
+            headers = headers[headers["channel"] == 0]
+        counts["n_traces"] += len(headers)
+        counts["n_marks"] += int(np.count_nonzero(headers["mark"]))
+        counts["n_positioned"] += int(
+            (np.isfinite(headers["latitude_deg"]) | np.isfinite(headers["x_m"])).sum()
+        )
+        values = np.array([block.headers[name] for name in _SPANNED])
+        values[np.isinf(values)] = np.nan
+        least, most = np.fmin(least, np.fmin.reduce(values, 1)), np.fmax(most, np.fmax.reduce(values, 1))
+    spans = {
+        name: [a, b] if a <= b else None
+        for name, a, b in zip(_SPANNED, least.tolist(), most.tolist(), strict=True)
+    }
+    window_s = info.dt_s and info.dt_s * info.n_samples
+    return {"format": source.format, **counts, **msgspec.structs.asdict(info), "window_s": window_s, **spans}
+
+
+def _seconds(value: float) -> str:
+    scale, prefix = next((pair for pair in _PREFIXES if abs(value) >= pair[0]), _PREFIXES[-1])
+    return f"{value / scale:.6g} {prefix}s" if value else "0"
+
+
+def in_words(facts: dict[str, Any]) -> dict[str, str]:
+    words = {
+        "format": facts["format"],
+        **({"shots": str(facts["n_shots"])} if facts["kind"] == "shots" else {}),
+        "traces": str(facts["n_traces"]),
+        "channels": str(facts["n_channels"]),
+        "samples": f"{facts['n_samples']} of {facts['sample_type']}",
+        "interval": f"{_seconds(facts['dt_s'])}, in a two-way window of {_seconds(facts['window_s'])}"
+        if facts["dt_s"]
+        else "unknown",
+    }
+    if any(facts["delay_s"] or ()):
+        words["delay"] = " to ".join(dict.fromkeys(map(_seconds, facts["delay_s"])))
+    words["marks"] = str(facts["n_marks"])
+    words["positions"] = f"on {facts['n_positioned']} traces" if facts["n_positioned"] else "none"
+    for name in ("latitude_deg", "longitude_deg", "x_m", "y_m", "distance_m"):
+        if facts[name]:
+            label, unit = name.split("_")
+            words[label] = f"{facts[name][0]:.9g} to {facts[name][1]:.9g} {unit}"
+    for label, name, unit in (
+        ("spacing", "trace_spacing_m", " m"),
+        ("antenna separation", "antenna_separation_m", " m"),
+        ("permittivity", "permittivity", ""),
+    ):
+        if facts[name]:
+            words[label] = f"{facts[name]:.4g}{unit}"
+    if facts["clock_s"]:
+        words["duration"] = f"{facts['clock_s'][1] - facts['clock_s'][0]:.1f} s"
+    return {**words, **{label: text for label, text in facts["notes"].items() if label not in words}}

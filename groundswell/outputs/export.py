@@ -1,0 +1,132 @@
+"""Chooses what `export` writes: traces as SEG-Y, .npy or CSV, and picks or fixes as GeoJSON."""
+
+import shutil
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import msgspec
+
+from groundswell.core.errors import FileError, SettingsError
+from groundswell.core.settings import nearest_hint
+from groundswell.core.traces import LineInfo, TraceBlock
+from groundswell.drivers.source import TraceSource
+from groundswell.outputs.gis.geojson import DEGREES, PlacedTable, placed_table, write_geojson
+from groundswell.outputs.traces.csv_rows import write_traces_csv
+from groundswell.outputs.traces.segy import LINE_SUFFIXES, write_line
+from groundswell.store.folders import safe_name
+from groundswell.store.tables.result_records import tables_of
+from groundswell.store.whole_file import refuse_existing, whole_file
+
+_TRACE_SUFFIXES = (*LINE_SUFFIXES, ".csv")
+_MAP_SUFFIXES = (".geojson", ".json")
+
+Advance = Callable[[int], None]
+
+
+@dataclass(frozen=True)
+class Output:
+    """A file that is yet to be written. `write` reports the traces done, and returns what the file holds."""
+
+    path: Path
+    write: Callable[[Path, Advance], str]
+    traces: int = 0
+
+
+def plan(source: Path, line: TraceSource | None, out: Path, channel: int | None = None) -> list[Output]:
+    """The files that `out` asks for, none of which exists. `line` is None if `source` holds no traces."""
+    tables, suffix = tables_of(source), out.suffix.lower()
+    if channel is not None and not (line and 0 <= channel < line.info.n_channels):
+        cure = f"choose 0 to {line.info.n_channels - 1}" if line else "leave out --channel"
+        raise SettingsError(f"{source} has no traces of channel {channel}; {cure}")
+    if out.is_dir() or not suffix:
+        outputs = _everything(line, tables, out, channel)
+    elif suffix in _MAP_SUFFIXES:
+        outputs = [_map(table, out) for table in filter(None, map(placed_table, tables))][:1]
+    elif suffix not in _TRACE_SUFFIXES:
+        hint = nearest_hint(suffix, (*_TRACE_SUFFIXES, _MAP_SUFFIXES[0]))
+        raise FileError(f"cannot export to a {suffix} file: {hint}")
+    elif line is None:
+        raise FileError(
+            f"{source} holds results but no traces; export the data file, or give --out a .geojson"
+        )
+    else:
+        outputs = [_traces(line, out, channel, tables)]
+    if not outputs:
+        raise FileError(
+            f"no row of {tables[0]} has a position; a map needs a line with GPS or coordinates"
+            if tables
+            else f"{source} holds no picks or fixes; run track or locate, and give the folder that it makes"
+        )
+    for output in outputs:
+        refuse_existing(output.path)
+    return outputs
+
+
+def _everything(
+    line: TraceSource | None, tables: list[Path], folder: Path, channel: int | None
+) -> list[Output]:
+    outputs = []
+    if line:
+        name = safe_name(line.info.name) + (f"-channel-{channel}" if channel is not None else "")
+        outputs += [
+            _traces(line, folder / f"{name}{end}", channel, []) for end in (".sgy", ".npy", "-traces.csv")
+        ]
+    for path in tables:
+        if not (folder.is_dir() and folder.samefile(path.parent)):
+            outputs.append(Output(folder / path.name, partial(_copy, path)))
+        if table := placed_table(path):
+            outputs.append(_map(table, folder / f"{path.stem}.geojson"))
+    return outputs
+
+
+def _copy(table: Path, path: Path, _: Advance) -> str:
+    with table.open("rb") as original, whole_file(path) as file:
+        shutil.copyfileobj(original, file)
+    return f"a copy of {table.name}"
+
+
+def _map(table: PlacedTable, out: Path) -> Output:
+    def write(path: Path, _: Advance) -> str:
+        frame = (
+            "WGS 84"
+            if table.axes == DEGREES
+            else "the survey's own x and y; tell the GIS which system that is"
+        )
+        return f"{write_geojson(path, table)} points from {table.path.name}, in {frame}"
+
+    return Output(out, write)
+
+
+def _traces(line: TraceSource, out: Path, channel: int | None, tables: list[Path]) -> Output:
+    line.require_traces()
+    whole = channel is None or line.info.n_channels == 1
+    info = line.info if whole else msgspec.structs.replace(line.info, n_channels=1, kind="profile")
+
+    def blocks(advance: Advance) -> Iterator[TraceBlock]:
+        for block in line.blocks():
+            yield block if whole else _one_channel(block, channel)
+            advance(len(block))
+
+    def write(path: Path, advance: Advance) -> str:
+        if path.suffix.lower() != ".csv":
+            count = write_line(path, info, blocks(advance), line if whole else None)
+            return _in_words(count, info)
+        count = write_traces_csv(path, info, blocks(advance))
+        elsewhere = "".join(f"; the {table.stem} are in {table}" for table in tables)
+        return f"{_in_words(count, info)}, one row each: its header, then its samples{elsewhere}"
+
+    return Output(out, write, line.count())
+
+
+def _one_channel(block: TraceBlock, channel: int | None) -> TraceBlock:
+    wanted = block.headers["channel"] == channel
+    headers = block.headers[wanted]
+    headers["channel"] = 0
+    return TraceBlock(block.seq, block.samples[wanted], headers)
+
+
+def _in_words(count: int, info: LineInfo) -> str:
+    channels = f" ({info.n_channels} channels in turn; --channel picks one)" if info.n_channels > 1 else ""
+    return f"{count} traces of {info.n_samples} samples{channels}"

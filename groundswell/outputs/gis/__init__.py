@@ -1,0 +1,1 @@
+"""Results with their positions, for a GIS."""

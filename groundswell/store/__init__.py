@@ -1,0 +1,1 @@
+"""A line's folder: its recording and tables, and opening any stored line."""

@@ -1,0 +1,1 @@
+"""The CSV tables in a line's folder, written and read back."""

@@ -1,0 +1,23 @@
+"""A processor with all that the settings attach to it."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import AsyncExitStack, asynccontextmanager
+
+from groundswell.jobs.stages.choice import own_stages
+from groundswell.stream.processor import Processor
+from groundswell.stream.staging.runner import StageRunner
+
+
+@asynccontextmanager
+async def running(processor: Processor) -> AsyncIterator[Processor]:
+    """Attachments start before the socket opens and stop after the last line has closed."""
+    async with AsyncExitStack() as stack:
+        if processor.settings.mqtt.url is not None:
+            from groundswell.stream.mqtt.bridge import attach
+
+            await stack.enter_async_context(attach(processor))
+        for name, stage in (await asyncio.to_thread(own_stages, processor.settings)).items():
+            processor.observers.append(runner := StageRunner(name, stage, processor.counts))
+            await stack.enter_async_context(runner.running())
+        yield await stack.enter_async_context(processor)

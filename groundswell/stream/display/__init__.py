@@ -1,1 +1,0 @@
-"""The live QC page and the report."""

@@ -1,1 +1,0 @@
-"""Migration of a line of shots, shared by the command and the live stage."""

@@ -1,0 +1,67 @@
+"""Raises a line's alarms that concern its driver, its clocks and its disk."""
+
+import numpy as np
+
+from groundswell.core.results import Alarm
+from groundswell.core.traces import HEADER, Array
+from groundswell.core.units import MB
+from groundswell.stream.lines.intake import Intake
+from groundswell.stream.lines.processing import TABLES, Processing
+
+SILENT, LOST, CLOCK, DISK, LOW_DISK = "silent driver", "lost traces", "clock", "disk", "low disk"
+# Processing a recording again does not raise these, so a resumed line takes them from its alarms.csv.
+CARRIED_OVER = frozenset({SILENT, LOST, CLOCK, DISK, LOW_DISK, TABLES})
+
+LOW_DISK_BYTES = 500 * MB
+_SILENT_S = {"profile": 5.0, "shots": 60.0}
+_CLOCK_JITTER_S = 0.05
+_CLOCK_ALARM_S = 10.0
+
+
+class FaultAlarms:
+    """The line appends each block's `headers`, which are looked at off the path of the picks."""
+
+    def __init__(self, intake: Intake, processing: Processing, now_s: float) -> None:
+        self.headers: list[Array] = []
+        self.heard_s = now_s
+        self._intake, self._outlet, self._set = intake, processing.outlet, processing.set_alarm
+        self._n_channels = processing.info.n_channels
+        self._silent_s = processing.settings.link.silent_s or _SILENT_S[processing.info.kind]
+        self._expected = 0
+        self._clock_s = np.nan
+        self._jumped_s = now_s
+
+    def note_lost(self, seq: int, end: int) -> None:
+        text = f"traces {seq} to {end - 1} were lost by the driver; {self._intake.lost} are lost in all"
+        self._outlet.emit(Alarm(LOST, True, text, seq // self._n_channels))
+
+    def note_clock_jump(self, whose: str, back_s: float, now_s: float, trace: int | None = None) -> None:
+        self._jumped_s = now_s
+        self._set(CLOCK, f"{whose} clock went back by {back_s:.6g} s; traces stay in their order", trace)
+
+    def note_disk_free(self, free_bytes: int) -> None:
+        low = free_bytes < LOW_DISK_BYTES * (1.1 if LOW_DISK in self._outlet.alarms else 1)
+        self._set(LOW_DISK, f"only {free_bytes // MB} MB are left on the disk" if low else None)
+
+    def check(self, now_s: float, ended: bool) -> None:
+        if self._intake.inbox.expected != self._expected or ended:
+            self._expected, self.heard_s = self._intake.inbox.expected, now_s
+        silence = f"no trace for {self._silent_s:g} s; check the instrument and the link"
+        self._set(SILENT, silence if now_s - self.heard_s > self._silent_s else None)
+        trouble = self._intake.disk_trouble()
+        self._set(DISK, trouble and f"{trouble}; results go on, and the driver keeps its traces")
+        if self.headers:
+            self._check_clock(now_s)
+        if now_s - self._jumped_s > _CLOCK_ALARM_S:
+            self._set(CLOCK, None)
+
+    def _check_clock(self, now_s: float) -> None:
+        headers = np.frombuffer(b"".join([block.tobytes() for block in self.headers]), HEADER)
+        self.headers.clear()
+        timed = np.flatnonzero((headers["channel"] == 0) & np.isfinite(headers["clock_s"]))
+        clock_s = np.concatenate([[self._clock_s], headers["clock_s"][timed]])
+        self._clock_s = clock_s[-1]
+        if len(back := np.flatnonzero(clock_s[1:] < clock_s[:-1] - _CLOCK_JITTER_S)):
+            before_s, after_s = clock_s[back[0] : back[0] + 2].tolist()
+            trace = int(headers["trace"][timed[back[0]]])
+            self.note_clock_jump("the instrument's", before_s - after_s, now_s, trace)

@@ -1,1 +1,0 @@
-"""Work on stored files, with no processor."""

@@ -1,0 +1,149 @@
+"""Reads the drivers' socket, and hands each message to its line."""
+
+import asyncio
+import time
+from collections import Counter
+from collections.abc import Callable
+
+import zmq
+
+from groundswell.core.errors import GroundswellError
+from groundswell.core.packing import encode
+from groundswell.stream.health import Health
+from groundswell.stream.lines.live_line import LiveLine
+from groundswell.stream.lines.registry import LineRegistry, check_same_line
+from groundswell.stream.link.inbox import NEW, Verdict
+from groundswell.stream.link.messages import End, Lost, Refused, Reply, Request, Start, Traces, decode_request
+from groundswell.stream.link.sockets import Socket
+
+_MOST_MESSAGES_A_TURN = 1024
+_MOST_BYTES_A_TURN = 2 << 20
+_NOBLOCK = int(zmq.NOBLOCK)
+
+
+class Receiver:
+    """Reads on the running event loop until `close`. `new_registry` is given the way to reply to a driver."""
+
+    def __init__(
+        self,
+        socket: Socket,
+        new_registry: Callable[[Callable[[bytes, Reply], None]], LineRegistry],
+        health: Health,
+        counts: Counter[str],
+    ) -> None:
+        self._socket, self._health, self._counts = socket, health, counts
+        self._registry = new_registry(self._reply)
+        self._lines = self._registry.lines
+        self._receiving, self._drain_is_due, self._one_at_a_time = True, False, False
+        self._loop = asyncio.get_running_loop()
+        self._loop.add_reader(socket.fileno(), self.drain)
+
+    async def close(self) -> None:
+        """Stop reading, and complete the files of every open line."""
+        self._receiving = False
+        self._loop.remove_reader(self._socket.fileno())
+        await self._registry.close_all()
+
+    def drain(self) -> None:
+        """Batch what is waiting, and never wait for more. The socket signals only edges."""
+        if not self._receiving:
+            return
+        receive = self._socket.recv
+        began_s, room = time.perf_counter(), _MOST_BYTES_A_TURN
+        for taken in range(_MOST_MESSAGES_A_TURN):
+            if taken == 1 and self._one_at_a_time:
+                self._process_all(began_s)  # finding the socket empty is slow, so let the pick go first
+            try:
+                peer = receive(_NOBLOCK)
+            except zmq.Again:
+                self._one_at_a_time = taken <= 1
+                break
+            part = receive(copy=False)  # its `more` costs half of what asking the socket does
+            frame = memoryview(part)  # type: ignore[arg-type]
+            while part.more:
+                part, frame = receive(copy=False), memoryview(b"")
+            self._take(peer, frame)
+            if (room := room - len(frame)) < 0:
+                self.drain_soon()
+                break
+        else:
+            self._one_at_a_time = False
+            self.drain_soon()
+        self._process_all(began_s)
+
+    def _process_all(self, began_s: float) -> None:
+        for line in self._lines.values():
+            if line.intake.inbox.expected != line.intake.inbox.taken:
+                self._process_waiting(line)
+                self._health.latencies_s.append(time.perf_counter() - began_s)
+
+    def drain_soon(self) -> None:
+        def drain() -> None:
+            self._drain_is_due = False
+            self.drain()
+
+        if not self._drain_is_due:
+            self._drain_is_due = True
+            self._loop.call_soon(drain)
+
+    def _process_waiting(self, line: LiveLine) -> None:
+        before = line.received
+        line.process_waiting()
+        self._health.traces += line.received - before
+
+    def _take(self, peer: bytes, frame: memoryview) -> None:
+        line_id = ""
+        try:
+            request = decode_request(frame)
+            line_id = request.line
+            line = self._lines.get(line_id)
+            if line is None:
+                self._registry.take(peer, request)
+                return
+            if peer != line.intake.driver.peer:
+                self._counts["reconnections"] += 1
+                line.intake.driver.peer = peer
+            if line.closing:
+                self._take_while_closing(line, request)
+                return
+            verdict = (
+                line.intake.inbox.add(request) if type(request) is Traces else self._control(line, request)
+            )
+            if verdict is not NEW:
+                self._note_disorder(line, verdict)
+        except GroundswellError as error:
+            self._counts["refused messages"] += 1
+            self._reply(peer, Refused(line_id, str(error)))
+
+    def _control(self, line: LiveLine, request: Request) -> Verdict:
+        self._process_waiting(line)
+        inbox = line.intake.inbox
+        seq, verdict = inbox.expected, NEW
+        if isinstance(request, Start):
+            check_same_line(line.info, request)
+            line.intake.send_ready()
+        elif isinstance(request, Lost):
+            if (verdict := inbox.skip(request)) is NEW:
+                line.note_lost(seq, inbox.expected)
+        # While the recording is behind, the driver must stay. Its next probe makes it send the end again.
+        elif isinstance(request, End) and not line.behind and (verdict := inbox.end(request)) is NEW:
+            line.end()
+            self._registry.close(line)
+        return verdict
+
+    def _take_while_closing(self, line: LiveLine, request: Request) -> None:
+        if isinstance(request, Start):
+            check_same_line(line.info, request)
+        elif isinstance(request, Traces) and line.ended:
+            line.intake.inbox.add(request)  # refuses any beyond the end
+        line.intake.acknowledge()
+
+    def _note_disorder(self, line: LiveLine, verdict: Verdict) -> None:
+        self._counts["repeated messages" if verdict is Verdict.REPEAT else "early messages"] += 1
+        if verdict is Verdict.EARLY and line.intake.inbox.should_ask():
+            line.intake.send_ready()
+
+    def _reply(self, peer: bytes, reply: Reply) -> None:
+        """A reply that finds no peer, or a full queue, is dropped: the driver's next probe asks again."""
+        self._socket.send_multipart((peer, encode(reply)), _NOBLOCK)
+        self.drain_soon()  # a send can swallow the signal that messages are waiting

@@ -1,0 +1,1 @@
+"""Runs stages beside the live path, on threads that it never waits for."""
