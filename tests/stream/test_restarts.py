@@ -10,6 +10,7 @@ import pytest
 
 import groundswell as gs
 from groundswell.core.traces import LineInfo, TraceBlock, blank_headers
+from groundswell.jobs.profile.job import ProfileJob
 from groundswell.simulators.cable import Cable
 from groundswell.store.opening import open_line
 from groundswell.stream.lines import registry
@@ -64,7 +65,8 @@ async def test_an_instruments_sender_says_which_traces_the_processor_lacks(tmp_p
 
 
 @posix_only
-async def test_two_processors_share_a_folder_but_never_a_line(tmp_path, caplog):
+async def test_two_processors_share_a_folder_but_never_a_line(tmp_path, caplog, monkeypatch):
+    monkeypatch.setattr(ProfileJob, "draw", ProfileJob.draw)  # two patches of it will end out of order
     first = serving(tmp_path)
     with Client((await first.__aenter__()).endpoint) as client:
         await client.start(SAMPLES)
