@@ -1,6 +1,6 @@
 """Real-time processing for ground-penetrating radar and marine seismic acquisition.
 
-The names below are the whole public surface. Each is imported on first use.
+The names below are the public surface, with `plugins` and `testing`. Each is imported on first use.
 """
 
 from importlib import import_module

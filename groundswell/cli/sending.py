@@ -10,7 +10,7 @@ from functools import partial
 from groundswell.cli.console import warn
 from groundswell.core.errors import FileError
 from groundswell.core.packing import encode
-from groundswell.drivers.formats.records import RecordFile
+from groundswell.drivers.reader import Reader
 from groundswell.drivers.source import TraceSource
 from groundswell.settings.link import LinkSettings
 from groundswell.simulators.pacing import paced
@@ -51,7 +51,7 @@ def send_source(
         warn=lambda text: warn([text]),
         can_reread=True,
     )
-    check_file = _file_check(source) if isinstance(source, RecordFile) else lambda: None
+    check_file = _file_check(source) if isinstance(source, Reader) else lambda: None
     while True:
         with closing(connect()) as sender:
             try:
@@ -95,7 +95,7 @@ def _play(
     return not stop.is_set() and wait(sender.finish)
 
 
-def _file_check(source: RecordFile) -> Callable[[], None]:
+def _file_check(source: Reader) -> Callable[[], None]:
     """A function that raises if the file has done anything but grow, so that no line mixes two files."""
 
     def state() -> tuple[int, int]:

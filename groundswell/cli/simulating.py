@@ -16,9 +16,10 @@ from groundswell.cli.scenes import SCENES
 from groundswell.core.errors import FileError, SettingsError
 from groundswell.core.settings import nearest_hint
 from groundswell.core.traces import TraceBlock
-from groundswell.drivers.formats.detect import open_file
+from groundswell.drivers.formats.npy import NpyFile
 from groundswell.drivers.formats.records import RecordFile
-from groundswell.drivers.source import TraceSource
+from groundswell.drivers.formats.segy import SegyFile
+from groundswell.drivers.source import InputSettings, TraceSource
 from groundswell.outputs.traces.segy import write_line
 from groundswell.settings.tables import Settings
 from groundswell.simulators.instruments import (
@@ -98,7 +99,10 @@ def _file_outputs(source: TraceSource, plan: Plan, stack: ExitStack) -> list[Out
     write_line(whole, source.info, _without_gps(source) if plan.nmea else source.blocks(), like=source)
     if plan.out.suffix.lower() == ".npy" and source.info.dt_s:
         warn([f"a .npy file holds only samples; read this one with --dt {source.info.dt_s:g}"])
-    return [GrowingCopy(open_file(whole), plan.out)] if plan.grow else []
+    if not plan.grow:
+        return []
+    reader = NpyFile if whole.suffix.lower() == ".npy" else SegyFile
+    return [GrowingCopy(reader(whole, InputSettings()), plan.out)]
 
 
 def _without_gps(source: TraceSource) -> Iterator[TraceBlock]:

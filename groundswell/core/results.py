@@ -85,6 +85,21 @@ class Section(Result):
 
 
 @dataclass(frozen=True, slots=True)
+class StageResult(Result):
+    """What a stage has published, in plain types."""
+
+    stage: str
+    fields: dict[str, Any]
+
+    @property
+    def topic(self) -> str:
+        return f"stage/{self.stage}"
+
+    def message(self) -> dict[str, Any]:
+        return dict(self.fields)
+
+
+@dataclass(frozen=True, slots=True)
 class DepthImage(Result):
     """A whole migrated image for viewers, (x, z), on square cells from (`x0_m`, 0)."""
 

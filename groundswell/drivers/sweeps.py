@@ -8,7 +8,7 @@ import numpy as np
 from groundswell.core.errors import FileError
 from groundswell.core.traces import Array
 from groundswell.drivers.files import read_bytes
-from groundswell.drivers.formats.detect import READERS, open_file
+from groundswell.drivers.formats.detect import is_data_file, open_file
 from groundswell.drivers.text import number, read_text
 
 
@@ -20,7 +20,7 @@ def read_sweep(path: Path) -> tuple[Array, float | None]:
     """
     if read_bytes(path, 0, 6) == b"\x93NUMPY":
         sweep, dt_s = _from_array(path), None
-    elif path.suffix.lower() in READERS:
+    elif is_data_file(path):
         source = open_file(path)
         sweep, dt_s = source.read(0, min(1, source.count())).samples.ravel(), source.info.dt_s
     else:

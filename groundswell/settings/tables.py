@@ -1,5 +1,9 @@
 """All settings, one table a part."""
 
+from typing import Any
+
+import msgspec
+
 from groundswell.core.deconvolution.settings import DeconvolveSettings
 from groundswell.core.denoising.settings import DenoiseSettings
 from groundswell.core.locating.settings import LocateSettings
@@ -28,3 +32,4 @@ class Settings(Section, frozen=True):
     mqtt: MqttSettings = MqttSettings()
     frames: FrameSettings = FrameSettings()
     gps: GpsSettings = GpsSettings()
+    stages: dict[str, dict[str, Any]] = msgspec.field(default_factory=dict)  # each plug-in checks its own

@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager
 
-from groundswell.jobs.stages.choice import own_stages
+from groundswell.jobs.stages.choice import chosen_stages
 from groundswell.stream.processor import Processor
 from groundswell.stream.staging.runner import StageRunner
 
@@ -17,7 +17,7 @@ async def running(processor: Processor) -> AsyncIterator[Processor]:
             from groundswell.stream.mqtt.bridge import attach
 
             await stack.enter_async_context(attach(processor))
-        for name, stage in (await asyncio.to_thread(own_stages, processor.settings)).items():
-            processor.observers.append(runner := StageRunner(name, stage, processor.counts))
+        for chosen in await asyncio.to_thread(chosen_stages, processor.settings):
+            processor.observers.append(runner := StageRunner(chosen, processor.counts))
             await stack.enter_async_context(runner.running())
         yield await stack.enter_async_context(processor)

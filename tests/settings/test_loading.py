@@ -111,6 +111,7 @@ def test_the_tables_types_survive_garbage_collection():
 NAMES = [
     (table.name, field.name)
     for table in msgspec.structs.fields(Settings)
+    if table.name != "stages"
     for field in msgspec.structs.fields(table.type)
 ]
 scalars = st.one_of(st.booleans(), st.integers(), st.floats(), st.text(max_size=5))

@@ -19,6 +19,7 @@ from groundswell.core.traces import LineInfo, TraceBlock, blank_headers
 from groundswell.drivers.formats.records import RecordFile
 from groundswell.jobs.profile.job import ProfileJob
 from groundswell.jobs.stages.base import Stage
+from groundswell.jobs.stages.choice import ChosenStage
 from groundswell.settings.link import LinkSettings
 from groundswell.simulators.cable import Cable
 from groundswell.store.actions import Acknowledge, Mark, SetWindow
@@ -312,7 +313,9 @@ async def test_a_stage_that_fails_raises_one_alarm_and_goes_on(tmp_path):
 
     delivered = []
     async with serving(tmp_path) as processor:
-        processor.observers.append(runner := StageRunner("stage", Dividing(), processor.counts))
+        processor.observers.append(
+            runner := StageRunner(ChosenStage("stage", "stage", Dividing(None)), processor.counts)
+        )
         async with runner.running():
             with Client(processor.endpoint) as client:
                 await client.start(SAMPLES)

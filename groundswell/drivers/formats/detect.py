@@ -10,29 +10,17 @@ from groundswell.drivers.formats.dt1 import Dt1File
 from groundswell.drivers.formats.dzt import DztFile
 from groundswell.drivers.formats.mala import IprbFile, MalaFile
 from groundswell.drivers.formats.npy import NpyFile
-from groundswell.drivers.formats.records import RecordFile
+from groundswell.drivers.formats.plugged_in import PluginFile, PluginFormat, plugin_formats
 from groundswell.drivers.formats.segd import SegdFile
-from groundswell.drivers.formats.segd_layout import first_record
 from groundswell.drivers.formats.segy import SegyFile
-from groundswell.drivers.formats.segy_layout import find_layout, required_layout
+from groundswell.drivers.formats.segy_layout import required_layout
 from groundswell.drivers.formats.segy_shots import SegyShots
+from groundswell.drivers.reader import HEAD_BYTES, Reader
 from groundswell.drivers.source import InputSettings
 
-READERS: dict[str, type[RecordFile]] = {
-    ".dzt": DztFile,
-    ".dt1": Dt1File,
-    ".rd7": MalaFile,
-    ".rd3": MalaFile,
-    ".iprb": IprbFile,
-    ".npy": NpyFile,
-    ".sgy": SegyFile,
-    ".segy": SegyFile,
-    ".seg": SegyFile,
-    ".su": SegyFile,
-    ".segd": SegdFile,
-    ".sgd": SegdFile,
-    ".fcnt": SegdFile,
-}
+# The first that recognises a file reads it. Plug-ins are asked before these.
+READERS: tuple[type[Reader], ...] = (NpyFile, DztFile, Dt1File, MalaFile, IprbFile, SegyFile, SegdFile)
+_BY_SUFFIX = {suffix: reader for reader in READERS for suffix in reader.suffixes}
 _DATA_OF_SIDECAR = {
     ".dzg": (".dzt",),
     ".dzx": (".dzt",),
@@ -47,11 +35,30 @@ _DATA_OF_SIDECAR = {
 _ARCHIVES = {b"PK\x03\x04": "zip", b"\x1f\x8b\x08": "gzip", b"7z\xbc\xaf\x27\x1c": "7z", b"Rar!\x1a": "rar"}
 
 
-def holds_shots(path: Path, reader: type[RecordFile], settings: InputSettings) -> bool:
-    """Unless the settings say, SEG-D does, and so does SEG-Y that we wrote as shots.
+def known_suffixes() -> list[str]:
+    return list(dict.fromkeys([*_BY_SUFFIX, *(end for kind in plugin_formats() for end in kind.suffixes)]))
 
-    Raises FileError if too little of a SEG-Y file is there to tell.
-    """
+
+def is_data_file(path: Path) -> bool:
+    """Whether a file that is found in a folder is meant as a line. A plug-in's ending may be a common one."""
+    suffix = path.suffix.lower()
+    if suffix in _BY_SUFFIX:
+        return True
+    try:
+        return any(suffix in kind.suffixes for kind in plugin_formats()) and _plugin_for(path) is not None
+    except FileError:
+        return False
+
+
+def holds_shots(path: Path, settings: InputSettings) -> bool:
+    """Whether a data file holds gathers. Raises FileError if too little of it is there to tell."""
+    if kind := _plugin_for(path):
+        return PluginFile(kind, path, settings, growing=True).info.kind == "shots"
+    return _read_as_shots(path, _BY_SUFFIX.get(path.suffix.lower()), settings)
+
+
+def _read_as_shots(path: Path, reader: type[Reader] | None, settings: InputSettings) -> bool:
+    """Unless the settings say, SEG-D is, and so is SEG-Y that we wrote as shots."""
     if reader not in (SegyFile, SegdFile) or settings.kind == "profile":
         return False
     if reader is SegdFile or settings.kind == "shots":
@@ -68,7 +75,7 @@ def data_file(path: Path) -> Path:
 
 def open_file(
     path: Path, settings: InputSettings | None = None, *, growing: bool = False, detect_shots: bool = False
-) -> RecordFile:
+) -> Reader:
     """Open a data file, or the data file that a header or GPS file belongs to.
 
     With `growing`, a partial last trace is waited for and not warned of. With `detect_shots`, a file that
@@ -77,34 +84,38 @@ def open_file(
     if path.is_dir():
         raise FileError(f"{path} is a folder with no recording; give a file in it, or for them all use batch")
     if not path.is_file():
-        meant = sibling(path, path.suffix.lower(), *READERS)
+        meant = sibling(path, path.suffix.lower(), *known_suffixes())
         cure = f"did you mean {meant}?" if meant and meant.is_file() else "give the path of a data file"
         raise FileError(f"{path} is not there; {cure}")
+    settings = settings or InputSettings()
     path = data_file(path)
+    if kind := _plugin_for(path):
+        return PluginFile(kind, path, settings, growing=growing)
     if suffixes := _DATA_OF_SIDECAR.get(path.suffix.lower()):
         names = " or ".join(path.stem + suffix for suffix in suffixes)
         raise FileError(f"{path} holds no traces; copy {names} into the same folder")
-    reader, settings = _reader_of(path), settings or InputSettings()
-    if detect_shots and holds_shots(path, reader, settings):
+    reader = _reader_of(path)
+    if detect_shots and _read_as_shots(path, reader, settings):
         settings = msgspec.structs.replace(settings, kind="shots")
     if reader is SegyFile and settings.kind == "shots":
         reader = SegyShots
     return reader(path, settings, growing=growing)
 
 
-def _reader_of(path: Path) -> type[RecordFile]:
-    head = read_bytes(path, 0, 8)
+def _plugin_for(path: Path) -> PluginFormat | None:
+    if not plugin_formats() or not (head := read_bytes(path, 0, HEAD_BYTES)):
+        return None
+    return next((kind for kind in plugin_formats() if kind.recognises(path, head)), None)
+
+
+def _reader_of(path: Path) -> type[Reader]:
+    head = read_bytes(path, 0, HEAD_BYTES)
     if not head:
         raise FileError(f"{path} is empty; copy it from the instrument again")
     for signature, archive in _ARCHIVES.items():
         if head.startswith(signature):
             raise FileError(f"{path} is a {archive} archive; unpack it and give the data file inside")
-    if head.startswith(b"\x93NUMPY"):
-        return NpyFile
-    reader, is_segd = READERS.get(path.suffix.lower()), first_record(path) is not None
-    misnamed = reader is (SegyFile if is_segd else SegdFile)
-    if reader is None or misnamed:
-        reader = SegyFile if find_layout(path) else SegdFile if is_segd else reader
-    if reader is None:
-        raise FileError(f"{path} is not in a supported format; Groundswell reads {', '.join(READERS)}")
-    return reader
+    for reader in READERS:
+        if reader.recognises(path, head):
+            return reader
+    raise FileError(f"{path} is not in a supported format; Groundswell reads {', '.join(known_suffixes())}")

@@ -26,6 +26,7 @@ _UNIT_NAMES = {
 
 class Dt1File(RecordFile):
     format = "Sensors & Software DT1"
+    suffixes = (".dt1",)
 
     def _open(self) -> None:
         header = KeyedHeader(header_beside(self.path, ".hd"))

@@ -22,6 +22,7 @@ _SCANS_TO_JUDGE_MARKS = 32
 
 class DztFile(RecordFile):
     format = "GSSI DZT"
+    suffixes = (".dzt",)
 
     def _open(self) -> None:
         head = read_bytes(self.path, 0, _HEADER_BYTES)

@@ -85,6 +85,7 @@ class _BareFile(RecordFile):
 
 class MalaFile(_BareFile):
     format = "MALA RD3/RD7"
+    suffixes = (".rd7", ".rd3")
     header_suffix = ".rad"
 
     def _bits(self, header: KeyedHeader, n_samples: int) -> int:
@@ -96,6 +97,7 @@ class MalaFile(_BareFile):
 
 class IprbFile(_BareFile):
     format = "ImpulseRadar IPRB"
+    suffixes = (".iprb",)
     header_suffix = ".iprh"
 
     def _line_path(self) -> Path:

@@ -3,6 +3,7 @@
 import io
 import math
 import warnings
+from pathlib import Path
 from tokenize import TokenError
 
 import numpy as np
@@ -18,6 +19,11 @@ _MAX_HEADER_BYTES = 1 << 14
 
 class NpyFile(RecordFile):
     format = "NumPy array"
+    suffixes = (".npy",)
+
+    @classmethod
+    def recognises(cls, path: Path, head: bytes) -> bool:
+        return head.startswith(b"\x93NUMPY") or super().recognises(path, head)
 
     def _open(self) -> None:
         head = io.BytesIO(read_bytes(self.path, 0, _MAX_HEADER_BYTES))

@@ -12,10 +12,11 @@ import numpy as np
 from groundswell.core.errors import FileError
 from groundswell.core.traces import Array, LineInfo, TraceBlock, blank_headers
 from groundswell.drivers.files import file_size, read_bytes
-from groundswell.drivers.source import InputSettings, TraceSource
+from groundswell.drivers.reader import Reader
+from groundswell.drivers.source import InputSettings
 
 
-class RecordFile(TraceSource):
+class RecordFile(Reader):
     """A file of equal records, one a trace. A subclass sets the layout and decodes records."""
 
     data_start = 0
@@ -23,9 +24,7 @@ class RecordFile(TraceSource):
     stated_count = 0  # what a header claims: only ever a cross-check
 
     def __init__(self, path: Path, settings: InputSettings, *, growing: bool = False) -> None:
-        super().__init__(path)
-        self.settings = settings
-        self.growing = growing
+        super().__init__(path, settings, growing=growing)
         self._open()
         if not growing:
             self.finish()
@@ -55,6 +54,13 @@ class RecordFile(TraceSource):
 
     def count(self) -> int:
         return self._data_bytes() // self.record_bytes
+
+    @property
+    def framing(self) -> tuple[int, ...]:
+        return self.data_start, self.record_bytes
+
+    def ends_in_file(self, seq: int, count: int) -> Array:
+        return self.data_start + self.record_bytes * np.arange(seq + 1, seq + count + 1)
 
     def read(self, seq: int, count: int) -> TraceBlock:
         records = self._records(seq, count)

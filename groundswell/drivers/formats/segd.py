@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -9,7 +10,14 @@ from groundswell.core.errors import FileError
 from groundswell.core.traces import Array, TraceBlock, blank_headers
 from groundswell.drivers.files import file_size, read_bytes
 from groundswell.drivers.formats.records import RecordFile
-from groundswell.drivers.formats.segd_layout import SEISMIC, ChannelSet, ShotRecord, first_record, read_record
+from groundswell.drivers.formats.segd_layout import (
+    SEGD_SUFFIXES,
+    SEISMIC,
+    ChannelSet,
+    ShotRecord,
+    first_record,
+    read_record,
+)
 from groundswell.drivers.formats.segy_samples import IBM, IEEE, decode_samples
 from groundswell.drivers.formats.shot_index import ShotNumbers, channel_notes
 
@@ -31,6 +39,11 @@ class SegdFile(RecordFile):
     """A plain list of traces as stored, or with `kind = "shots"` gathers in millivolts."""
 
     format = "SEG-D"
+    suffixes = SEGD_SUFFIXES
+
+    @classmethod
+    def recognises(cls, path: Path, head: bytes) -> bool:
+        return super().recognises(path, head) or first_record(path) is not None
 
     def _open(self) -> None:
         start = first_record(self.path)

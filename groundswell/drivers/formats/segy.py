@@ -3,6 +3,7 @@
 import copy
 import re
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,8 @@ from groundswell.core.units import FOOT_M
 from groundswell.drivers.files import file_size, read_bytes
 from groundswell.drivers.formats import segy_extras as extras
 from groundswell.drivers.formats.records import RecordFile, column, plausible
-from groundswell.drivers.formats.segy_layout import TRACE_HEADER_BYTES, required_layout
+from groundswell.drivers.formats.segd_layout import SEGD_SUFFIXES, first_record
+from groundswell.drivers.formats.segy_layout import TRACE_HEADER_BYTES, find_layout, required_layout
 from groundswell.drivers.formats.segy_places import Places
 from groundswell.drivers.formats.segy_samples import FORMATS, IBM, IEEE, UNSTATED, decode_samples, may_be_ieee
 
@@ -26,8 +28,17 @@ _DIVIDING_SCALARS = (-10, -100, -1000, -10000)
 
 class SegyFile(RecordFile):
     format = "SEG-Y"
+    suffixes = (".sgy", ".segy", ".seg", ".su")
     _kept_headers: list[Array] | None = None
     _interval_is_doubted = False
+
+    @classmethod
+    def recognises(cls, path: Path, head: bytes) -> bool:
+        """SEG-Y and SEG-D have no signature, so a name that the first bytes agree with settles it."""
+        is_segd = first_record(path) is not None
+        if path.suffix.lower() in (SEGD_SUFFIXES if is_segd else cls.suffixes):
+            return not is_segd
+        return bool(find_layout(path))
 
     def _open(self) -> None:
         self.layout = layout = required_layout(self.path, growing=self.growing)

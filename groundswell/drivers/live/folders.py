@@ -5,7 +5,7 @@ import time
 from pathlib import Path
 
 from groundswell.core.errors import FileError
-from groundswell.drivers.formats.detect import READERS, holds_shots
+from groundswell.drivers.formats.detect import holds_shots, known_suffixes
 from groundswell.drivers.live.base import Feed, Instrument
 from groundswell.drivers.live.following import FollowedFile
 from groundswell.drivers.live.links import Report
@@ -69,7 +69,8 @@ class WatchedFolder(Instrument):
                 self._newest_s = max(self._newest_s, file.appeared_s)
         self._scanned_last = self.finishing
         if self.finishing and self.active_s is None:
-            self.failures.append(f"{self._folder} holds no data file; Groundswell reads {', '.join(READERS)}")
+            known = ", ".join(known_suffixes())
+            self.failures.append(f"{self._folder} holds no data file; Groundswell reads {known}")
 
     def _admit(self, now_s: float) -> None:
         """Lines that are over go a few at a time, so that a full folder does not hold up the live line."""
@@ -94,7 +95,7 @@ class WatchedFolder(Instrument):
     def _holds_shot(self, path: Path) -> bool | None:
         """None if too little of it is there to tell."""
         try:
-            return holds_shots(path, READERS[path.suffix.lower()], self._settings)
+            return holds_shots(path, self._settings)
         except FileError:
             return True if path.parent in self._shots else None
 

@@ -15,9 +15,9 @@ from groundswell.core.errors import FileError
 from groundswell.core.traces import Array
 from groundswell.drivers.files import file_size, read_bytes, sibling
 from groundswell.drivers.formats.detect import open_file
-from groundswell.drivers.formats.records import RecordFile
 from groundswell.drivers.live.base import Arrival, Feed, Instrument
 from groundswell.drivers.live.links import Report
+from groundswell.drivers.reader import Reader
 from groundswell.drivers.source import InputSettings, TraceSource
 
 HEADER_SUFFIXES = (".hd", ".rad", ".iprh")
@@ -81,7 +81,7 @@ class FileFeed(Feed):
     because its header now gives another layout.
     """
 
-    def __init__(self, source: RecordFile, growth: Growth, gps_wait_s: float, report: Report) -> None:
+    def __init__(self, source: Reader, growth: Growth, gps_wait_s: float, report: Report) -> None:
         self.source, self.info = source, source.info
         self.identity = identity_of(source)
         self.replaced = self.misread = self.abandoned = False
@@ -137,7 +137,7 @@ class FileFeed(Feed):
         block = next(source.blocks(self._seq), None)
         if block is None or not self.still_holds_line():
             return None
-        ends = source.data_start + source.record_bytes * np.arange(block.seq + 1, block.end + 1)
+        ends = source.ends_in_file(block.seq, len(block))
         arrival = Arrival(block, self._growth.times_s(ends))
         if not (count := self._count_placed(arrival)):
             return None
@@ -250,7 +250,7 @@ class FollowedFile(Instrument):
             self._reported, self._waiting_s = reason, now_s
             self._report(f"waiting, as {reason.split(';')[0]}")
 
-    def _steady_for_s(self, source: RecordFile, now_s: float) -> float:
+    def _steady_for_s(self, source: Reader, now_s: float) -> float:
         if (reading := _layout(source)) != self._reading:
             self._reading, self._reading_s = reading, now_s
         return now_s - self._reading_s
@@ -282,19 +282,12 @@ class FollowedFile(Instrument):
         return self._done
 
 
-def _layout(source: RecordFile) -> tuple[object, ...]:
+def _layout(source: Reader) -> tuple[object, ...]:
     info = source.info
-    return (
-        info.n_samples,
-        info.sample_type,
-        info.dt_s,
-        info.n_channels,
-        source.data_start,
-        source.record_bytes,
-    )
+    return info.n_samples, info.sample_type, info.dt_s, info.n_channels, source.framing
 
 
-def _is_doubtful(source: RecordFile) -> bool:
+def _is_doubtful(source: Reader) -> bool:
     only_one_shot = source.info.kind == "shots" and source.count() <= source.info.n_channels
     if source.count() < _TRACES_TO_TRUST or only_one_shot:
         return True

@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from groundswell.drivers.formats.detect import READERS
+from groundswell.drivers.formats.detect import is_data_file, known_suffixes
 
 _SCAN_EVERY_S = 0.05
 _REST_PER_SCAN = 10
@@ -68,7 +68,7 @@ class Scanner:
         return changed
 
     def _look(self) -> dict[str, tuple[int, int]]:
-        found = {}
+        found, suffixes = {}, set(known_suffixes())
         for folder, inner, names in os.walk(self._folder):
             lower = set(map(str.lower, names))
             inner[:] = [name for name in inner if not name.startswith(".")]
@@ -77,8 +77,10 @@ class Scanner:
             for name in names:
                 stem, dot, suffix = name.lower().rpartition(".")
                 coarser_copy = suffix == "rd3" and f"{stem}.rd7" in lower
-                if dot + suffix in READERS and not name.startswith(".") and not coarser_copy:
+                if dot + suffix in suffixes and not name.startswith(".") and not coarser_copy:
                     with suppress(OSError):
-                        status = (path := Path(folder, name)).stat()
-                        found[str(path)] = (status.st_size, status.st_mtime_ns)
+                        path = Path(folder, name)
+                        if str(path) in self._files or is_data_file(path):
+                            status = path.stat()
+                            found[str(path)] = (status.st_size, status.st_mtime_ns)
         return found

@@ -1,10 +1,11 @@
-"""The interface of a stage."""
+"""The interface of a stage, ours or a plug-in's."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import ClassVar, Protocol
+from typing import Any, ClassVar, Protocol
 
-from groundswell.core.results import Result
+from groundswell.core.results import DepthImage, Result, Section
+from groundswell.core.settings import Section as SettingsTable
 from groundswell.core.traces import Array, LineInfo, TraceBlock
 from groundswell.settings.tables import Settings
 from groundswell.store.actions import Action, TimedAction
@@ -22,7 +23,11 @@ class StageLine(Protocol):
     settings: Settings
     planned: tuple[TimedAction, ...]
 
-    def publish(self, result: Result) -> None: ...
+    def publish(self, fields: Mapping[str, Any]) -> None:
+        """Send numbers, text, lists and arrays to subscribers, under the topic `stage/NAME`."""
+
+    def show(self, picture: Section | DepthImage) -> None:
+        """Give the page an image."""
 
     def raise_alarm(self, name: str, text: str) -> None:
         """Does nothing while the alarm is on."""
@@ -43,8 +48,13 @@ class Stage:
     calls go on. A call or task that outlasts `patience_s` ends the stage.
     """
 
+    settings_type: ClassVar[type[SettingsTable]] = SettingsTable
     most_waiting_tasks: ClassVar[int] = 8
     patience_s: ClassVar[float] = 30.0
+
+    def __init__(self, settings: Any) -> None:
+        """`settings` is a `settings_type`. This runs before the first trace can arrive, and may be slow."""
+        self.settings = settings
 
     def line_started(self, line: StageLine) -> None: ...
 

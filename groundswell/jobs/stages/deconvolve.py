@@ -50,18 +50,19 @@ class _Channel:
 
 
 class DeconvolveStage(Stage):
+    settings_type = DeconvolveSettings
     patience_s = math.inf
 
     def __init__(self, settings: DeconvolveSettings) -> None:
+        super().__init__(settings)
         RunningDeconvolver(DeconvolveSettings(iterations=8)).update(
             ricker(8, 32)[None]
         )  # compiles the kernels
-        self._settings = settings
         self._lines: dict[str, defaultdict[int, _Channel]] = {}
 
     def line_started(self, line: StageLine) -> None:
         if line.info.kind == "profile":
-            self._lines[line.id] = defaultdict(partial(_Channel, self._settings))
+            self._lines[line.id] = defaultdict(partial(_Channel, self.settings))
             # A replay brings the recorded pulse. A second one, at another trace, would change its picks.
             for timed in line.planned:
                 self.action_applied(line, timed)
@@ -69,7 +70,7 @@ class DeconvolveStage(Stage):
     def traces_arrived(self, line: StageLine, block: TraceBlock, picks: Array | None) -> None:
         if (channels := self._lines.get(line.id)) is None:
             return
-        for row in np.flatnonzero(block.headers["trace"] % self._settings.live_every == 0):
+        for row in np.flatnonzero(block.headers["trace"] % self.settings.live_every == 0):
             number = int(block.headers["channel"][row])
             channels[number].waiting[int(block.headers["trace"][row])] = block.samples[row].copy()
             if len(channels[number].waiting) == LINE_TRACES:
@@ -86,14 +87,14 @@ class DeconvolveStage(Stage):
 
     def _submit(self, line: StageLine, number: int, channel: _Channel) -> None:
         batch, channel.waiting = channel.waiting, {}
-        line.submit(partial(_publish, line, number, channel, batch))
+        line.submit(partial(_show, line, number, channel, batch))
 
 
-def _publish(line: StageLine, number: int, channel: _Channel, batch: dict[int, Array]) -> None:
+def _show(line: StageLine, number: int, channel: _Channel, batch: dict[int, Array]) -> None:
     section, pulse = channel.deconvolve(number, batch)
     if pulse is not None and not channel.pulse_settled:
         channel.pulse_settled = True
         excess = max(0, len(pulse) // 2 - _LONGEST_HALF_PULSE)
         unit = pulse[excess : len(pulse) - excess] / np.abs(pulse).max()
         line.act(UsePulse(tuple(unit.tolist()), number))
-    line.publish(section)
+    line.show(section)

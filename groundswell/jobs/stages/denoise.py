@@ -79,17 +79,18 @@ def denoised_sections(step: Step, settings: DenoiseSettings) -> list[Section]:
 
 
 class DenoiseStage(Stage):
+    settings_type = DenoiseSettings
     patience_s = math.inf
 
     def __init__(self, settings: DenoiseSettings) -> None:
+        super().__init__(settings)
         noise = np.random.default_rng(0).normal(size=(64, 64))
         Denoiser(noise, DenoiseSettings(settings.method)).apply(noise)  # compiles the kernels
-        self._settings = settings
         self._sliding: dict[str, SlidingBlock] = {}
 
     def line_started(self, line: StageLine) -> None:
         if line.info.kind == "profile":
-            self._sliding[line.id] = SlidingBlock(line.info.n_channels, self._settings.delay_traces)
+            self._sliding[line.id] = SlidingBlock(line.info.n_channels, self.settings.delay_traces)
 
     def traces_arrived(self, line: StageLine, block: TraceBlock, picks: Array | None) -> None:
         if sliding := self._sliding.get(line.id):
@@ -101,9 +102,9 @@ class DenoiseStage(Stage):
 
     def _submit(self, line: StageLine, steps: Iterator[Step]) -> None:
         for step in steps:
-            line.submit(partial(_publish, line, step, self._settings))
+            line.submit(partial(_show, line, step, self.settings))
 
 
-def _publish(line: StageLine, step: Step, settings: DenoiseSettings) -> None:
+def _show(line: StageLine, step: Step, settings: DenoiseSettings) -> None:
     for section in denoised_sections(step, settings):
-        line.publish(section)
+        line.show(section)

@@ -85,10 +85,12 @@ class _Growing:
 
 
 class MigrateStage(Stage):
+    settings_type = MigrateSettings
     most_waiting_tasks = 32
     patience_s = math.inf
 
     def __init__(self, settings: MigrateSettings) -> None:
+        super().__init__(settings)
         self._doubts: list[str] = []
         self._medium = chosen_medium(settings, self._doubts.append)
         _compile()
@@ -139,7 +141,7 @@ class MigrateStage(Stage):
             for ended in unsaved:
                 ended.save()
             if (image := grow()) is not None:
-                line.publish(image)
+                line.show(image)
                 line.clear_alarm(NAME)
 
         line.submit(task)

@@ -15,7 +15,7 @@ import msgspec
 from groundswell.core.errors import FileError, GroundswellError
 from groundswell.core.limits import check_size
 from groundswell.core.settings import build
-from groundswell.drivers.formats.detect import READERS, data_file
+from groundswell.drivers.formats.detect import data_file, is_data_file, known_suffixes
 from groundswell.settings.tables import Settings
 from groundswell.store.folders import make_folder, new_line_folder
 from groundswell.store.opening import open_line
@@ -53,9 +53,8 @@ def plan(paths: Sequence[Path], settings: Settings, out: Path) -> tuple[list[Tas
     """The lines still to do, and the outcomes of those that an earlier run finished."""
     lines = {path.resolve(): name for given in paths for path, name in _lines_under(given, out.resolve())}
     if not lines:
-        raise FileError(
-            f"no data files under {', '.join(map(str, paths))}; Groundswell reads {', '.join(READERS)}"
-        )
+        known = ", ".join(known_suffixes())
+        raise FileError(f"no data files under {', '.join(map(str, paths))}; Groundswell reads {known}")
     make_folder(out)
     _check_summary_is_ours(out / "summary.csv")
     plain = settings_to_record(settings) | {"input": msgspec.to_builtins(settings.input)}
@@ -77,7 +76,7 @@ def _lines_under(given: Path, out: Path) -> Iterator[tuple[Path, str]]:
         relative = path.relative_to(given)
         hidden = any(part.startswith(".") for part in relative.parts)
         is_result = given.resolve() in out.parents and out in path.resolve().parents
-        is_line = is_recording(path) if path.is_dir() else path.suffix.lower() in READERS
+        is_line = is_recording(path) if path.is_dir() else is_data_file(path)
         if is_line and not (hidden or is_result):
             yield path, "_".join((relative if path.is_dir() else relative.with_suffix("")).parts)
 

@@ -14,7 +14,7 @@ from groundswell.store.actions import Action, Index
 FORMAT_VERSION = 1
 SEGMENT_NAME = "recording-{:04d}.mcap"
 # These say how a machine is wired, not how traces are processed, and they can hold secrets.
-_UNRECORDED_TABLES = frozenset({"input", "link", "display", "mqtt", "frames", "gps"})
+_UNRECORDED_TABLES = frozenset({"input", "link", "display", "mqtt", "frames", "gps", "stages"})
 
 
 class _Entry(msgspec.Struct, frozen=True, tag_field="type", gc=False):

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import msgspec
 import numpy as np
 
-from groundswell.core.results import Picks, Result
+from groundswell.core.results import Picks, Result, StageResult
 from groundswell.core.traces import Array
 from groundswell.stream.lines.live_line import LiveLine
 from groundswell.stream.lines.observers import Observer
@@ -80,6 +80,9 @@ class Digest(Observer):
         if isinstance(result, Picks):
             if len(result.rows) and not result.refined:
                 self._rows.setdefault(line, []).append(result.rows)
+        elif isinstance(result, StageResult):
+            if line.id in self._sent:  # a slow task may outlast its line
+                self._mailbox.put_reading(*self._addressed(line, result.topic, result.fields))
         elif result.topic in ("alarm", "fix") and (fields := result.message()) is not None:
             self._mailbox.put_event(*self._addressed(line, result.topic, fields))
 

@@ -1,9 +1,11 @@
 """A thread that makes calls in order, behind a bounded queue that drops its oldest when full."""
 
+import ctypes
 import threading
 import time
 from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple
 
 
@@ -61,10 +63,18 @@ class Lane:
             self._waiting.clear()
             self._changed.notify()
 
+    def interrupt(self) -> None:
+        """End a call that spins in Python, as it would keep taking the GIL from the event loop."""
+        if self._began_s is not None and self._thread.ident is not None:
+            ctypes.pythonapi.PyThreadState_SetAsyncExc(
+                ctypes.c_ulong(self._thread.ident), ctypes.py_object(SystemExit)
+            )
+
     def _run(self) -> None:
-        while call := self._next():
-            call.run()
-            del call  # or an idle lane would keep the last block
+        with suppress(SystemExit):
+            while call := self._next():
+                call.run()
+                del call  # or an idle lane would keep the last block
 
     def _next(self) -> _Call | None:
         with self._changed:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from groundswell.drivers.formats.detect import READERS, open_file
+from groundswell.drivers.formats.detect import is_data_file, open_file
 from groundswell.drivers.live import following
 from groundswell.drivers.live.following import FollowedFile, Growth
 from groundswell.drivers.source import InputSettings
@@ -62,7 +62,7 @@ def test_a_growing_scene_reads_as_the_whole_file_does(tmp_path, suffix):
     ],
 )
 def test_a_growing_field_file_gives_the_samples_marks_and_positions_of_the_whole(data, tmp_path, pattern):
-    original = min(path for path in data.glob(pattern) if path.suffix.lower() in READERS)
+    original = min(path for path in data.glob(pattern) if is_data_file(path))
     source, got, _ = grow_and_compare(original, tmp_path)
     assert_same_line(got, joined(source.blocks()))
 

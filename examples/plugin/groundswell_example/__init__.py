@@ -1,0 +1,1 @@
+"""An example of a reader and a stage for Groundswell."""
