@@ -9,15 +9,17 @@ from collections.abc import Awaitable, Callable
 from contextlib import AsyncExitStack
 from pathlib import Path
 
-from groundswell.cli.console import say
+from groundswell.cli.console import say, warn
 from groundswell.cli.files import later_warnings
 from groundswell.cli.sending import send_source
 from groundswell.cli.status import Status
-from groundswell.core.errors import GroundswellError
+from groundswell.core.errors import FileError, GroundswellError
 from groundswell.drivers.source import TraceSource
 from groundswell.settings.tables import Settings
-from groundswell.store.folders import make_folder
+from groundswell.store.folders import check_writable, make_folder
+from groundswell.store.line_inputs import check_inputs
 from groundswell.stream.attachments import running
+from groundswell.stream.lines.job_maker import input_tables
 from groundswell.stream.processor import Processor
 
 # With no terminal nobody can press Ctrl-C, so a replay's page closes once nobody has watched for this long.
@@ -39,7 +41,7 @@ def run_live(
     async def work() -> None:
         status = Status()
         async with AsyncExitStack() as stack:
-            processor = Processor(out, settings)
+            processor = Processor(out, settings, completes_owed=source is None)
             processor.observers.append(status)
             page = None
             if not headless:
@@ -69,9 +71,22 @@ def run_live(
             await asyncio.Event().wait()
 
     make_folder(out)
+    check_writable(out)
+    _check_inputs(settings, source)
     # Windows' default loop cannot watch a socket.
     with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
         runner.run(_until_signalled(work))
+
+
+def _check_inputs(settings: Settings, source: TraceSource | None) -> None:
+    """`serve` goes on without them, as its open lines have their own copies and new ones can catch up."""
+    try:
+        check_inputs(input_tables(settings))
+    except FileError as error:
+        if source is None:
+            warn([f"{error}. Until then, new lines of shots are recorded but not located"])
+        elif source.info.kind == "shots":
+            raise
 
 
 async def _play(source: TraceSource, processor: Processor, rate_hz: float | None) -> None:

@@ -51,12 +51,14 @@ class Status(Observer):
 
     def line_ended(self, line: LiveLine) -> None:
         self._show("")
-        facts = {
+        facts: dict[str, object] = {
             "traces": line.received - line.intake.lost,
             **({"lost": line.intake.lost} if line.intake.lost else {}),
         }
         if line.intake.stored < line.received:
             facts["not recorded"] = line.received - line.intake.stored
+        if not line.processing.complete:
+            facts["tables"] = "unfinished; start serve again with the same --out"
         title = f"{line.info.name}: {'complete' if line.intake.end_stored else 'stopped before its end'}"
         self.failure = self.failure or line.processing.failure
         self.a_line_ended.set()
@@ -64,5 +66,9 @@ class Status(Observer):
 
 
 def _results_of(line: LiveLine) -> dict[str, str]:
-    failure = line.processing.failure
-    return line.job.summary() if failure is None else {"processing stopped": failure}
+    processing = line.processing
+    if processing.failure is not None:
+        return {"processing stopped": processing.failure}
+    if processing.in_step and line.job:
+        return line.job.summary()
+    return {"results": f"{line.received - processing.processed} traces behind"}

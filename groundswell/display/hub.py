@@ -74,8 +74,9 @@ class Hub(Observer):
         """A posterior costs the tracker time, so it is made only while someone looks at it."""
         for feed in self.feeds.values():
             if (channels := getattr(feed.line.job, "posterior_channels", None)) is not None:
-                channels.clear()
-                channels.update(each.channel for each in self.seats if each.feed is feed and each.posterior)
+                wanted = {each.channel for each in self.seats if each.feed is feed and each.posterior}
+                channels &= wanted
+                channels |= wanted
 
     async def run(self) -> None:
         try:
@@ -96,6 +97,7 @@ class Hub(Observer):
         if not self.seats:
             self.status = b""
             return
+        self.ask_for_posteriors()  # a line's job may be new
         self.watched_s = now_s = time.monotonic()
         if not self.status or now_s - self._status_s >= _STATUS_EVERY_S:
             self.renew_status()

@@ -17,7 +17,7 @@ class Job(ABC):
 
     Its results depend on the traces, the settings and the actions alone, never on how blocks were cut.
     The constructor raises SettingsError, and writes nothing, if the settings do not fit the line.
-    Any thread may call `emit`.
+    Any thread may call `emit`. `process` and `act` may run on an event loop, so they never touch the disk.
     """
 
     def __init__(self, info: LineInfo, settings: Settings, folder: Path, emit: Emit) -> None:
@@ -34,6 +34,11 @@ class Job(ABC):
     def overdue(self, now_s: float) -> Action | None:
         """An action that a timeout calls for. The line records it and passes it to `act`."""
         return None
+
+    @property
+    @abstractmethod
+    def held_bytes(self) -> int:
+        """What waits for `flush`, or for a thread of the job's own. A live line pauses a job that is full."""
 
     @abstractmethod
     def flush(self) -> None:

@@ -1,7 +1,9 @@
 """Output folders. A line's name stays text in a path, and nothing that exists is overwritten."""
 
+import errno
 import itertools
 import re
+import secrets
 import unicodedata
 from pathlib import Path
 
@@ -27,6 +29,17 @@ def make_folder(path: Path) -> None:
         ) from None
     except OSError as error:
         raise FileError(f"cannot make the folder {path}: {error.strerror}; choose another --out") from None
+
+
+def check_writable(folder: Path) -> None:
+    """A full disk passes, since room can be made while the processor runs."""
+    probe = folder / f".{secrets.token_hex(6)}.probe"
+    try:
+        probe.mkdir()
+        probe.rmdir()
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+            raise FileError(f"cannot write in {folder}: {error.strerror}; choose another --out") from None
 
 
 def new_line_folder(out: Path, name: str) -> Path:

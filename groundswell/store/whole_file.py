@@ -9,6 +9,7 @@ from typing import BinaryIO
 
 from groundswell.core.errors import FileError
 from groundswell.store.folders import make_folder
+from groundswell.store.syncing import sync_file
 
 
 def refuse_existing(path: Path) -> None:
@@ -28,7 +29,7 @@ def whole_file(path: Path) -> Iterator[BinaryIO]:
             with file:
                 yield file
                 file.flush()
-                os.fsync(file.fileno())
+                sync_file(file.fileno())
             _publish(draft, path)
         finally:
             draft.unlink(missing_ok=True)

@@ -65,6 +65,7 @@ class Health:
                     "id": line.id,
                     "name": line.info.name,
                     "received": line.received,
+                    "processed": line.processing.processed,
                     "stored": line.intake.stored,
                     "lost": line.intake.lost,
                     "silent_s": round(now_s - line.faults.heard_s, 1),

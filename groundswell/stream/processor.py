@@ -28,11 +28,11 @@ class Processor:
     """Use as `async with`. The endpoints are empty until then. Leaving completes every open line's files.
 
     What attaches to it adds to `observers`, counts its losses in `counts`, and may put a function that
-    gives its queue's depth in `queues`.
+    gives its queue's depth in `queues`. With `completes_owed` it finishes an earlier one's tables.
     """
 
-    def __init__(self, out: Path, settings: Settings) -> None:
-        self.out, self.settings = out, settings
+    def __init__(self, out: Path, settings: Settings, *, completes_owed: bool = False) -> None:
+        self.out, self.settings, self._completes_owed = out, settings, completes_owed
         self.endpoint = self.results_endpoint = ""
         self.lines: dict[str, LiveLine] = {}
         self.observers: list[Observer] = []
@@ -66,9 +66,12 @@ class Processor:
             audience = Audience(self.observers, counts)
             registry = partial(LineRegistry, self.lines, self.out, folders, settings, audience, counts)
             receiver = Receiver(drivers, registry, self._health, counts)
+            if self._completes_owed:
+                receiver.complete_owed_results()
             chores = [
                 asyncio.create_task(self._tick(receiver, publisher), name="processor ticks"),
                 asyncio.create_task(self._publish_health(publisher), name="processor health"),
+                asyncio.create_task(self._watch_disk(), name="free disk"),
             ]
             try:
                 yield
@@ -87,9 +90,13 @@ class Processor:
                 line.tick(asyncio.get_running_loop().time())
             await asyncio.sleep(_TICK_S)
 
+    async def _watch_disk(self) -> None:
+        while True:
+            await asyncio.sleep(_HEALTH_EVERY_S / 2)
+            self._health.disk_free_bytes = await on_own_thread(free_bytes, self.out, daemon=True)
+
     async def _publish_health(self, publisher: Publisher) -> None:
         while True:
             await asyncio.sleep(_HEALTH_EVERY_S)
-            self._health.disk_free_bytes = await on_own_thread(free_bytes, self.out)
             self._health.measure()
             publisher.send("health", self.health())

@@ -12,9 +12,11 @@ from groundswell.core.packing import encode
 from groundswell.stream.health import Health
 from groundswell.stream.lines.live_line import LiveLine
 from groundswell.stream.lines.registry import LineRegistry, check_same_line
+from groundswell.stream.link.driver import Send
 from groundswell.stream.link.inbox import NEW, Verdict
 from groundswell.stream.link.messages import End, Lost, Refused, Reply, Request, Start, Traces, decode_request
 from groundswell.stream.link.sockets import Socket
+from groundswell.stream.refusals import Refusals
 
 _MOST_MESSAGES_A_TURN = 1024
 _MOST_BYTES_A_TURN = 2 << 20
@@ -27,16 +29,20 @@ class Receiver:
     def __init__(
         self,
         socket: Socket,
-        new_registry: Callable[[Callable[[bytes, Reply], None]], LineRegistry],
+        new_registry: Callable[[Send], LineRegistry],
         health: Health,
         counts: Counter[str],
     ) -> None:
         self._socket, self._health, self._counts = socket, health, counts
+        self._refusals = Refusals(counts)
         self._registry = new_registry(self._reply)
         self._lines = self._registry.lines
         self._receiving, self._drain_is_due, self._one_at_a_time = True, False, False
         self._loop = asyncio.get_running_loop()
         self._loop.add_reader(socket.fileno(), self.drain)
+
+    def complete_owed_results(self) -> None:
+        self._registry.complete_owed_results()
 
     async def close(self) -> None:
         """Stop reading, and complete the files of every open line."""
@@ -100,9 +106,9 @@ class Receiver:
             if line is None:
                 self._registry.take(peer, request)
                 return
-            if peer != line.intake.driver.peer:
-                self._counts["reconnections"] += 1
-                line.intake.driver.peer = peer
+            driver = line.intake.driver
+            if (peer != driver.peer or driver.rival) and not self._admits(line, peer, request):
+                return
             if line.closing:
                 self._take_while_closing(line, request)
                 return
@@ -112,8 +118,19 @@ class Receiver:
             if verdict is not NEW:
                 self._note_disorder(line, verdict)
         except GroundswellError as error:
-            self._counts["refused messages"] += 1
             self._reply(peer, Refused(line_id, str(error)))
+
+    def _admits(self, line: LiveLine, peer: bytes, request: Request) -> bool:
+        if isinstance(request, Start):
+            check_same_line(line.info, request)
+        driver = line.intake.driver
+        before, admitted = (
+            driver.peer,
+            driver.admits(peer, request, line.intake.inbox.expected, self._loop.time()),
+        )
+        if driver.peer != before:
+            self._counts["reconnections"] += 1
+        return admitted
 
     def _control(self, line: LiveLine, request: Request) -> Verdict:
         self._process_waiting(line)
@@ -143,7 +160,13 @@ class Receiver:
         if verdict is Verdict.EARLY and line.intake.inbox.should_ask():
             line.intake.send_ready()
 
-    def _reply(self, peer: bytes, reply: Reply) -> None:
-        """A reply that finds no peer, or a full queue, is dropped: the driver's next probe asks again."""
-        self._socket.send_multipart((peer, encode(reply)), _NOBLOCK)
+    def _reply(self, peer: bytes, reply: Reply) -> bool:
+        """False if the peer is gone. A full queue drops the reply, and the next probe asks again."""
+        if type(reply) is Refused:
+            self._refusals.note(reply)
         self.drain_soon()  # a send can swallow the signal that messages are waiting
+        try:
+            self._socket.send_multipart((peer, encode(reply)), _NOBLOCK)
+        except zmq.ZMQError as error:
+            return error.errno != zmq.EHOSTUNREACH
+        return True

@@ -64,10 +64,9 @@ def test_the_vessel_is_followed_and_its_faults_are_reported(tmp_path, line):
         }
 
 
-async def test_batching_order_and_a_full_queue_change_no_result(tmp_path, line, monkeypatch):
+async def test_batching_order_and_a_full_queue_change_no_result(tmp_path, line):
     scene, block = line[0], line[1].rows(0, 360)
     await asyncio.to_thread(run, tmp_path / "offline", scene.info, [block])
-    monkeypatch.setattr(shot_queue, "MEMORY_BYTES", 1)
     order = np.argsort(np.arange(360) + 100 * np.random.default_rng(0).random(360))
     mixed = TraceBlock(0, block.samples[order], block.headers[order])
     run(tmp_path / "live", scene.info, [mixed.rows(first, first + 7) for first in range(0, 360, 7)])
@@ -97,18 +96,16 @@ def test_open_shots_are_bounded_and_repeats_are_dropped():
     assert (assembler.dropped, [shot.number for shot in assembler.finish()]) == (2, [3, 4, 5])
 
 
-def test_a_stuck_locator_never_blocks_and_overflow_goes_to_disk_and_then_is_skipped(monkeypatch):
-    monkeypatch.setattr(shot_queue, "MEMORY_BYTES", 48)
-    monkeypatch.setattr(shot_queue, "DISK_BYTES", 48)
+async def test_a_stuck_locator_never_blocks_the_event_loop_and_says_what_it_holds():
     go, seen = threading.Event(), []
-    queue = shot_queue.ShotQueue(
-        lambda shot: (go.wait(), seen.append(shot.samples[:, :1].tolist())), patient=False
-    )
+    queue = shot_queue.ShotQueue(lambda shot: (go.wait(), seen.append(shot.samples[:, :1].tolist())))
     for shot in ShotAssembler(SMALL).add(traces(*np.ndindex(3, 3))):
         queue.put(shot)
+    assert queue.held_bytes == 9 * (16 + 120)
     go.set()
     queue.close()
-    assert seen == [[[0], [1], [2]], [[3], [4], [5]], [[], [], []]]
+    assert seen == [[[0], [1], [2]], [[3], [4], [5]], [[6], [7], [8]]]
+    assert queue.held_bytes == 0
 
 
 def test_after_warming_up_no_kernel_is_left_to_compile(tmp_path, line):

@@ -150,8 +150,15 @@ class ProfileJob(Job):
                 if self._second_pass:
                     self._second_pass.events[channel].append((self._followers[channel].count, apply))
 
+    @property
+    def held_bytes(self) -> int:
+        second_pass = self._second_pass
+        return self._table.held_bytes + (second_pass.spool.held_bytes if second_pass else 0)
+
     def flush(self) -> None:
         self._table.flush()
+        if self._second_pass:
+            self._second_pass.spool.flush()
 
     def finish(self) -> None:
         for channel in self._unrefined:

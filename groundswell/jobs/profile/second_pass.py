@@ -12,6 +12,7 @@ from groundswell.core.tracking.fields import N_FIELDS
 from groundswell.core.tracking.line import Event, track_line
 from groundswell.core.tracking.rows import PICK, WHOLE_LINE, RowMaker
 from groundswell.settings.tables import Settings
+from groundswell.store.growing_file import GrowingFile
 from groundswell.store.tables.number_table import Table
 
 _BLOCK_TRACES = 8192
@@ -27,7 +28,7 @@ class SecondPass:
             [("header", HEADER), ("moves", "f8", (3,)), picks, ("samples", info.dtype, (info.n_samples,))],
             align=True,
         )
-        self._file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
+        self.spool = GrowingFile(lambda: tempfile.TemporaryFile(buffering=0, dir=folder))  # noqa: SIM115
         self._count = 0
         self._speeds_m_s: dict[int, float] = {}
         self.events: list[list[Event]] = [[] for _ in range(info.n_channels)]
@@ -35,7 +36,7 @@ class SecondPass:
     def add(self, block: TraceBlock, moves: Array) -> None:
         records = np.zeros(len(block), self._record)
         records["header"], records["moves"], records["samples"] = block.headers, moves, block.samples
-        self._file.write(records.tobytes())
+        self.spool.add(records.tobytes())
         self._count += len(block)
 
     def set_speed(self, speed_m_s: float) -> None:
@@ -43,11 +44,10 @@ class SecondPass:
 
     def replace_table(self, path: Path, tally: Callable[[Array], None]) -> bool:
         """Track the line again and put the result at `path`. True if a core was given but never passed."""
-        with self._file:
+        with self.spool.flush() as file:
             if not self._count:
                 return False
-            self._file.flush()
-            records = np.asarray(np.memmap(self._file, self._record, "r+", shape=self._count))
+            records = np.asarray(np.memmap(file, self._record, "r+", shape=self._count))
             for channel in range(self._info.n_channels):
                 self._track(records, channel)
             scout, maker = (

@@ -1,6 +1,5 @@
 """The job of a line of shots: locate the source of each, and check its channels."""
 
-import asyncio
 from pathlib import Path
 
 import numpy as np
@@ -27,13 +26,13 @@ _PICTURED_SHOTS = 600
 
 
 class ShotsJob(Job):
-    """Emits ShotFix and Alarm from its own thread. `ShotQueue` states what happens if it falls behind."""
+    """Emits ShotFix and Alarm from its own thread."""
 
     def __init__(self, info: LineInfo, settings: Settings, folder: Path, emit: Emit) -> None:
         super().__init__(info, settings, folder, emit)
         self._fixer = ShotFixer(info, settings.locate)
         self._assembler, self._alarms = ShotAssembler(info), ShotAlarms(settings.locate.tolerance_m)
-        self._queue = ShotQueue(self._locate, patient=not _on_an_event_loop())
+        self._queue = ShotQueue(self._locate)
         self._fixes = RowFile(folder / "fixes.csv", COLUMNS)
         self._faults = RowFile(folder / "channels.csv", ("shot", "channel", "rms", "residual_s", "faults"))
         self._history, self._rms = Overview(_PICTURED_SHOTS), Overview(_PICTURED_SHOTS)
@@ -60,6 +59,10 @@ class ShotsJob(Job):
         for shot, (_, since_s) in self._unchanged.items():
             return CloseShot(shot) if now_s - since_s >= self.settings.locate.shot_timeout_s else None
         return None
+
+    @property
+    def held_bytes(self) -> int:
+        return self._queue.held_bytes + self._fixes.held_bytes + self._faults.held_bytes
 
     def flush(self) -> None:
         self._fixes.flush()
@@ -102,7 +105,6 @@ class ShotsJob(Job):
         counts = {
             "missing shots": self._missed,
             "late or repeated traces": self._assembler.dropped,
-            "shots dropped": self._queue.dropped,
         }
         return facts | {label: str(count) for label, count in counts.items() if count}
 
@@ -136,14 +138,6 @@ class ShotsJob(Job):
         self.emit(result)
         for alarm in self._alarms.changes(result):
             self.emit(alarm)
-
-
-def _on_an_event_loop() -> bool:
-    try:
-        asyncio.get_running_loop()
-    except RuntimeError:
-        return False
-    return True
 
 
 def warm_up_shots(settings: Settings) -> None:

@@ -10,6 +10,7 @@ from groundswell.core.settings import build
 from groundswell.core.traces import LineInfo
 from groundswell.settings.tables import Settings
 from groundswell.store.actions import Action, Index
+from groundswell.store.line_inputs import with_full_paths
 
 FORMAT_VERSION = 1
 SEGMENT_NAME = "recording-{:04d}.mcap"
@@ -67,9 +68,9 @@ TOPICS = {
 def settings_to_record(settings: Settings) -> dict[str, Any]:
     """Defaults are spelt out, as a later release may have other ones."""
     tables = msgspec.structs.asdict(settings)
-    return {
-        name: msgspec.to_builtins(table) for name, table in tables.items() if name not in _UNRECORDED_TABLES
-    }
+    return with_full_paths(
+        {name: msgspec.to_builtins(table) for name, table in tables.items() if name not in _UNRECORDED_TABLES}
+    )
 
 
 def usable_settings(recorded: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:

@@ -16,6 +16,7 @@ from groundswell.core.traces import HEADER, TraceBlock
 from groundswell.drivers.files import read_bytes
 from groundswell.drivers.source import InputSettings, TraceSource
 from groundswell.store.actions import TimedAction
+from groundswell.store.line_inputs import with_copies
 from groundswell.store.recording.chunks import MAGIC, messages_in
 from groundswell.store.recording.entries import (
     FORMAT_VERSION,
@@ -52,7 +53,7 @@ class Recording(TraceSource):
     `lost` holds the ranges of trace numbers that are missing, `damaged` those of them that no driver declared
     lost, and `end_seq` is the number after the last one.
     `blocks` keeps the recorded numbers, so they jump at a lost range; `count` and `read` pass over it.
-    `settings` holds the recorded tables, and `actions` what the operator did.
+    `settings` holds the recorded tables, naming the folder's copies of files. `actions` are the operator's.
     """
 
     format = "Groundswell recording"
@@ -77,7 +78,7 @@ class Recording(TraceSource):
             self._opening.info, **{name: given[name] for name in ("dt_s", "kind") if given[name]}
         )
         settings, refused = usable_settings(self._opening.settings)
-        self.settings: dict[str, Any] = settings
+        self.settings: dict[str, Any] = with_copies(settings, path if path.is_dir() else path.parent)
         if refused:
             self.warn(f"ignored recorded settings that this release does not take: {', '.join(refused)}")
         self._put_in_order()
@@ -197,17 +198,17 @@ def lines_recorded_under(out: Path) -> dict[str, Path]:
     folders = {segment.parent for segment in out.glob("*/recording-*.mcap")}
     for folder in sorted(folders, key=lambda path: (len(path.name), path.name)):
         with suppress(FileError):
-            if line_id := line_recorded_in(folder):
-                found[line_id] = folder
+            if opening := opening_in(folder):
+                found[opening.line] = folder
     return found
 
 
-def line_recorded_in(folder: Path) -> str | None:
-    """The id of the folder's line, found without reading its traces."""
+def opening_in(folder: Path) -> Opening | None:
+    """What describes the folder's line, found without reading its traces."""
     for segment in segments_in(folder):
         for _, data in messages_in(segment):
             if isinstance(entry := _entry_of(segment, data), Opening):
-                return entry.line
+                return entry
     return None
 
 

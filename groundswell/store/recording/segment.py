@@ -1,8 +1,7 @@
 """One MCAP file of a recording. Its bytes stay in memory until an fsync has covered them."""
 
-import os
 import time
-from contextlib import nullcontext, suppress
+from contextlib import suppress
 from io import BytesIO, FileIO
 from pathlib import Path
 from typing import Any
@@ -11,6 +10,7 @@ from mcap.writer import CompressionType, Writer
 
 from groundswell.core.packing import encode
 from groundswell.store.recording.entries import SEGMENT_NAME, TOPICS, Entry, Opening
+from groundswell.store.syncing import sync_file, sync_path
 from groundswell.version import __version__
 
 _CHUNK_BYTES = 1 << 16
@@ -77,7 +77,7 @@ class Segment:
 
     def sync(self) -> None:
         file = self.write()
-        os.fsync(file.fileno())
+        sync_file(file.fileno())
         if not Path(str(file.name)).exists():  # the system takes writes to a deleted file without a word
             raise OSError(f"{self._folder} was moved or deleted; put it back, or restart the processor")
         if not self._tail.start:
@@ -102,13 +102,3 @@ class Segment:
     def _put(self, entry: Entry) -> None:
         now_ns = self._epoch_ns + time.monotonic_ns()
         self._writer.add_message(self._channels[type(entry)], now_ns, encode(entry), now_ns)
-
-
-def sync_path(path: Path) -> None:
-    """Windows cannot open a folder, and needs no fsync of one; some network disks refuse it too."""
-    with suppress(OSError) if path.is_dir() else nullcontext():
-        descriptor = os.open(path, os.O_RDWR if os.name == "nt" else os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)

@@ -8,6 +8,7 @@ import numpy as np
 
 from groundswell.core.jit import kernel
 from groundswell.core.traces import Array
+from groundswell.store.growing_file import GrowingFile
 
 _WHOLE, _SCIENTIFIC = -1, -2
 _SIGNIFICANT_DECIMALS = 6
@@ -44,26 +45,35 @@ class Table:
         self._names = dtype.names or ()
         self._decimals = np.array([_decimals(name, dtype[name].kind) for name in self._names])
         self._waiting: list[Array] = []
-        self._file = path.open("wb", buffering=0)
-        self._unwritten = bytearray((",".join(self._names) + "\n").encode())
+        self._added_bytes = self._formatted_bytes = 0
+        self._file = GrowingFile.at(path)
+        self._file.add((",".join(self._names) + "\n").encode())
+
+    @property
+    def held_bytes(self) -> int:
+        return self._added_bytes - self._formatted_bytes + self._file.held_bytes
 
     def add(self, rows: Array) -> None:
+        self._added_bytes += rows.nbytes
         self._waiting.append(rows)
 
     def flush(self) -> None:
         """After an OSError the text is kept, and the next call tries again."""
+        self._format()
+        self._file.flush()
+
+    def close(self) -> None:
+        self._format()
+        self._file.close()
+
+    def _format(self) -> None:
         if count := len(self._waiting):
             cells = np.frombuffer(
                 bytearray().join([rows.tobytes() for rows in self._waiting[:count]]), np.float64
             )
             del self._waiting[:count]
-            self._unwritten += format_rows(cells.reshape(-1, len(self._names)), self._decimals).data
-        while self._unwritten:
-            del self._unwritten[: self._file.write(self._unwritten)]
-
-    def close(self) -> None:
-        with self._file:
-            self.flush()
+            self._file.add(format_rows(cells.reshape(-1, len(self._names)), self._decimals).tobytes())
+            self._formatted_bytes += cells.nbytes
 
 
 @kernel(inline="always")

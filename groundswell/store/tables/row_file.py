@@ -6,32 +6,31 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+from groundswell.store.growing_file import GrowingFile
+
 
 class RowFile:
     """One thread may `add` while another calls `flush`. None is an empty cell, and a truth value 1 or 0."""
 
     def __init__(self, path: Path, columns: Sequence[str]) -> None:
-        self._file = path.open("wb", buffering=0)
-        self._waiting: list[bytes] = []
-        self._unwritten = bytearray()
+        self._file = GrowingFile.at(path)
         self.add([columns])
+
+    @property
+    def held_bytes(self) -> int:
+        return self._file.held_bytes
 
     def add(self, rows: Iterable[Iterable[Any]]) -> None:
         text = io.StringIO()
         csv.writer(text, lineterminator="\n").writerows(map(_cell, row) for row in rows)
-        self._waiting.append(text.getvalue().encode())
+        self._file.add(text.getvalue().encode())
 
     def flush(self) -> None:
         """After an OSError the text is kept, and the next call tries again."""
-        count = len(self._waiting)
-        self._unwritten += b"".join(self._waiting[:count])
-        del self._waiting[:count]
-        while self._unwritten:
-            del self._unwritten[: self._file.write(self._unwritten)]
+        self._file.flush()
 
     def close(self) -> None:
-        with self._file:
-            self.flush()
+        self._file.close()
 
 
 def _cell(value: Any) -> Any:

@@ -6,11 +6,11 @@ from groundswell.core.results import Alarm
 from groundswell.core.traces import HEADER, Array
 from groundswell.core.units import MB
 from groundswell.stream.lines.intake import Intake
-from groundswell.stream.lines.processing import TABLES, Processing
+from groundswell.stream.lines.processing import RESULTS, TABLES, Processing
 
 SILENT, LOST, CLOCK, DISK, LOW_DISK = "silent driver", "lost traces", "clock", "disk", "low disk"
 # Processing a recording again does not raise these, so a resumed line takes them from its alarms.csv.
-CARRIED_OVER = frozenset({SILENT, LOST, CLOCK, DISK, LOW_DISK, TABLES})
+CARRIED_OVER = frozenset({SILENT, LOST, CLOCK, DISK, LOW_DISK, TABLES, RESULTS})
 
 LOW_DISK_BYTES = 500 * MB
 _SILENT_S = {"profile": 5.0, "shots": 60.0}

@@ -2,29 +2,24 @@
 
 import asyncio
 from collections import Counter
-from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from groundswell.core.traces import TraceBlock
 from groundswell.core.units import MB
 from groundswell.settings.link import LinkSettings
 from groundswell.store.recording.entries import LostEntry, Opening
 from groundswell.store.recording.writer import Recorder
+from groundswell.stream.link.driver import Driver
 from groundswell.stream.link.inbox import Inbox
-from groundswell.stream.link.messages import Ack, Ready, Reply, Stalled
+from groundswell.stream.link.messages import Ack, Ready, Stalled
 
 
-@dataclass(slots=True)
-class Driver:
-    """The way back to a line's driver. `peer` changes when it reconnects, and only `loop` may `reply`."""
+class LoopDriver(NamedTuple):
+    """A line's driver, and the event loop that alone may call it."""
 
-    peer: bytes
-    send: Callable[[bytes, Reply], None]
+    driver: Driver
     loop: asyncio.AbstractEventLoop
-
-    def reply(self, reply: Reply) -> None:
-        self.send(self.peer, reply)
 
 
 class Intake:
@@ -38,12 +33,12 @@ class Intake:
         self,
         folder: Path,
         opening: Opening,
-        driver: Driver,
+        way_back: LoopDriver,
         link: LinkSettings,
         counts: Counter[str],
         lost: int = 0,
     ) -> None:
-        self.line_id, self.driver = opening.line, driver
+        self.line_id, (self.driver, self._loop) = opening.line, way_back
         self.inbox = Inbox(opening.info, opening.seq)
         self.stored, self.end_stored, self.lost = opening.seq, False, lost
         self.queued = opening.seq  # the next trace that the recorder needs
@@ -95,8 +90,9 @@ class Intake:
             self.send_ready()
 
     def _stored_by_thread(self, seq: int, ended: bool) -> None:
-        self.driver.loop.call_soon_threadsafe(self._note_stored, seq, ended)
+        self._loop.call_soon_threadsafe(self._note_stored, seq, ended)
 
     def _note_stored(self, seq: int, ended: bool) -> None:
-        self.stored, self.end_stored = seq, ended
+        self.stored = self.driver.stored = seq
+        self.end_stored = ended
         self.acknowledge()

@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 from groundswell.core.errors import SettingsError
 from groundswell.core.traces import TraceBlock
+from groundswell.jobs.base import Job
+from groundswell.store import owed_results
 from groundswell.store.action_schedule import ActionSchedule
 from groundswell.store.actions import Action, TimedAction
 from groundswell.store.recording.entries import ActionEntry, EndEntry
@@ -38,22 +40,27 @@ class LiveLine:
     ) -> None:
         self.intake, self.processing, self.schedule = intake, processing, _ = parts
         self.id, self.info = intake.line_id, processing.info
-        self.settings, self.folder, self.job = processing.settings, processing.folder, processing.job
+        self.settings, self.folder = processing.settings, processing.folder
         self.alarms, self.emit = processing.outlet.alarms, processing.outlet.emit
         self.ended = self.closing = False
         self._on_traces, self._on_action = on_traces, on_action
         self._loop = asyncio.get_running_loop()
-        self._flushing: asyncio.Future[bool] | None = None
+        self._deadline_s = math.inf
+        self._keeping_up = asyncio.create_task(processing.keep_up(), name=f"results of {self.id}")
         self.faults = FaultAlarms(intake, processing, self._loop.time())
 
     @property
+    def job(self) -> Job | None:
+        return self.processing.job
+
+    @property
     def received(self) -> int:
-        """Traces before this one have been processed or declared lost."""
+        """Traces before this one have come, or have been declared lost."""
         return self.processing.received
 
     @property
     def behind(self) -> bool:
-        """The recording lacks traces that have been processed."""
+        """The recording lacks traces that have come."""
         return self.intake.queued < self.received
 
     def process_waiting(self) -> None:
@@ -98,13 +105,19 @@ class LiveLine:
         self._on_action(self, timed)
         return timed
 
+    def answer_start(self) -> None:
+        if self.closing:
+            self.intake.acknowledge()
+        else:
+            self.intake.send_ready()
+
     def tick(self, now_s: float) -> None:
         self.faults.check(now_s, self.ended)
+        self.processing.tick()
+        if self.intake.driver.settle(self.intake.inbox.expected, now_s):
+            self.answer_start()
         if not self.closing:
             self._act_on_timeouts(now_s)
-            # On a thread, as a stalled disk can hold up even a plain write.
-            if self._flushing is None or self._flushing.done():
-                self._flushing = asyncio.ensure_future(on_own_thread(self.processing.flush))
         if trouble := self.intake.disk_trouble():
             self.intake.send_stalled(trouble)
         elif not self.closing:
@@ -112,7 +125,7 @@ class LiveLine:
 
     def _act_on_timeouts(self, now_s: float) -> None:
         try:
-            while self.processing.failure is None and (action := self.job.overdue(now_s)):
+            while self.processing.in_step and self.job and (action := self.job.overdue(now_s)):
                 self.act(action)
         except Exception as error:
             self.processing.fail(error)
@@ -120,24 +133,49 @@ class LiveLine:
     def end(self) -> None:
         for action in self.schedule.due(math.inf):
             self._act_as_scheduled(action)
-        self.ended = True
+        self.ended = self.intake.inbox.ended = True
 
-    async def complete_files(self, out_of_time: Callable[[], bool]) -> None:
-        """Wait for a bad disk until `out_of_time`. Set `closing` first.
+    def give_up_at(self, deadline_s: float) -> None:
+        """From then on, `complete_files` waits neither for a bad disk nor for results that are behind."""
+        self._deadline_s = min(self._deadline_s, deadline_s)
 
-        Unless the end gets recorded the line can be resumed, which also writes its tables again.
+    async def complete_files(self) -> None:
+        """Set `closing` first. Unless the end gets recorded, the line can be resumed.
+
+        The end is recorded after the tables, or if they are blocked, after a note that they are owed.
         """
         processing, recorder = self.processing, self.intake.recorder
-        if self._flushing is not None:
-            await self._flushing
-        while not (await on_own_thread(processing.flush) or out_of_time()):  # noqa: ASYNC110
-            await asyncio.sleep(_POLL_S)
-        if await on_own_thread(processing.finish) and self.ended:
+        processing.close()
+        await self._wait_for_results(lambda: processing.blocked and not processing.disk_is_full)
+        if self.ended and await self._may_record_end():
             recorder.append(EndEntry(self.received))
         while not recorder.close(0):
-            if out_of_time():
+            if self._out_of_time():
                 recorder.abandon()
                 break
             await asyncio.sleep(_POLL_S)
-        await on_own_thread(processing.draw)
+        await self._wait_for_results(lambda: not self.ended)
+        self._keeping_up.cancel()
+        await asyncio.wait([self._keeping_up])
+        if processing.complete:
+            await on_own_thread(processing.draw)
+            await on_own_thread(owed_results.settle, self.folder)
         self.faults.check(self._loop.time(), self.ended)
+
+    async def _may_record_end(self) -> bool:
+        while not (self.processing.complete or await on_own_thread(owed_results.note_owed, self.folder)):
+            if self._out_of_time():
+                return False
+            await asyncio.sleep(_POLL_S)
+        return True
+
+    def _out_of_time(self) -> bool:
+        return self._loop.time() > self._deadline_s
+
+    async def _wait_for_results(self, enough: Callable[[], bool]) -> None:
+        """A job that is in step and is not blocked gets all the time that its last pass needs."""
+        processing = self.processing
+        while not (self._keeping_up.done() or enough()):
+            if self._out_of_time() and (processing.blocked or not (processing.in_step or processing.failure)):
+                return
+            await asyncio.wait([self._keeping_up], timeout=_POLL_S)

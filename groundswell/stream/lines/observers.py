@@ -16,7 +16,7 @@ class Observer:
     def line_started(self, line: LiveLine) -> None: ...
 
     def traces_arrived(self, line: LiveLine, block: TraceBlock) -> None:
-        """Called after the block's causal results. The arrays are shared: do not write to them."""
+        """Comes after the block's causal results, unless those are behind. Do not write to the arrays."""
 
     def result_ready(self, line: LiveLine, result: Result) -> None: ...
 

@@ -59,7 +59,8 @@ class LineSender:
         warn: Callable[[str], None] = _log.warning,
         can_reread: bool = False,
     ) -> None:
-        link, start = link or LinkSettings(), Start(line or uuid.uuid4().hex, VERSION, info, tuple(actions))
+        link = link or LinkSettings()
+        start = Start(line or uuid.uuid4().hex, VERSION, info, tuple(actions), sender=uuid.uuid4().hex)
         check_size(info)
         decode_request(encode(start))
         check_spill(link)

@@ -22,11 +22,15 @@ class _Message(msgspec.Struct, frozen=True, tag_field="type", tag=str.lower, omi
 
 
 class Start(_Message, frozen=True):
-    """Opens a line, or asks where to go on with it. `actions` replays an operator."""
+    """Opens a line, or asks where to go on with it. `actions` replays an operator.
+
+    `sender` is the same on each connection of one sender, and on no other's.
+    """
 
     version: int
     info: LineInfo
     actions: Annotated[tuple[TimedAction, ...], msgspec.Meta(max_length=100_000)] = ()
+    sender: Annotated[str, msgspec.Meta(max_length=128)] = ""
 
 
 class Traces(_Message, frozen=True):

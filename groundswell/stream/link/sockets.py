@@ -88,6 +88,7 @@ def serving(link: LinkSettings, counts: Counter[str]) -> Iterator[tuple[Socket, 
             context = stack.enter_context(zmq.Context())  # a context has one authenticator
             stack.enter_context(_admitting(context, keys.allowed, counts))
         ingest, results = (stack.enter_context(_new(context, kind)) for kind in (zmq.ROUTER, zmq.XPUB))
+        ingest.router_mandatory = True  # a reply then shows whether its peer is still connected
         for socket, endpoint in ((ingest, link.listen), (results, link.results)):
             socket.linger = _LAST_REPLY_MS
             if keys:

@@ -52,7 +52,8 @@ class StageRunner(Observer):
     def result_ready(self, line: LiveLine, result: Result) -> None:
         if isinstance(result, Picks):
             if not result.refined:
-                self._picks = _read_only(result.rows)  # their block comes next
+                if line.processing.in_step:  # their block comes next, where that of late ones has gone by
+                    self._picks = _read_only(result.rows)
                 return
             result = Picks(_read_only(result.rows), refined=True)
         if not isinstance(result, Section | DepthImage | StageResult):
