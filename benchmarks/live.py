@@ -14,6 +14,7 @@ import zmq
 import groundswell as gs
 from benchmarks.harness import Page
 from benchmarks.serving import served, viewers
+from groundswell.core.header_bytes import split_headers
 from groundswell.core.locating.sweep import described_sweep
 from groundswell.core.packing import encode
 from groundswell.core.traces import LineInfo, TraceBlock, blank_headers
@@ -82,7 +83,9 @@ def new_line(socket, count, start):
         socket.send(encode(Start(line, VERSION, ROAD.info)))
         socket.recv()
     return [
-        encode(Traces(line, n, ROAD.samples[n % ROAD.count()].tobytes(), headers[n].tobytes()))
+        encode(
+            Traces(line, n, ROAD.samples[n % ROAD.count()].tobytes(), *split_headers(headers[n].tobytes()))
+        )
         for n in range(count)
     ]
 

@@ -172,6 +172,13 @@ tracking = together(
     setting("--fit", "track.fit", None, "Estimate a fixed model from the whole line first."),
     setting("--speed", "depth.speed_m_s", "M/S", "The wave speed, for depth and thickness."),
     setting("--permittivity", "depth.permittivity", "N", "The relative permittivity, in place of --speed."),
+    setting("--antenna-separation", "antenna.separation_m", "METRES", "From transmitter to receiver."),
+    setting(
+        "--lever-arm",
+        "antenna.lever_arm_m",
+        "FORWARD,RIGHT,DOWN",
+        "Metres from the GPS antenna to the sensor.",
+    ),
     click.option(
         "--core",
         type=(float, float),

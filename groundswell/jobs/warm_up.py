@@ -8,6 +8,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from groundswell.core.locating.settings import LocateSettings
+from groundswell.core.positions import LeverArm
 from groundswell.core.traces import LineInfo, TraceBlock, blank_headers
 from groundswell.core.tracking.pulse import ricker
 from groundswell.core.tracking.settings import TrackSettings
@@ -24,6 +25,8 @@ def warm_up(settings: Settings, kind: str | None = None) -> None:
         _warm_shots()
     else:
         _warm_profile(replace(settings.track, window=None, start=None, fit=False))
+        if settings.antenna.has_arm:
+            LeverArm(settings.antenna, 1).moved(blank_headers(0, 1))
 
 
 @lru_cache(maxsize=1)

@@ -17,7 +17,7 @@ from groundswell.core.deconvolution.sampler import Advance
 from groundswell.core.deconvolution.settings import DeconvolveSettings
 from groundswell.core.errors import FileError, SettingsError
 from groundswell.core.overview import Overview
-from groundswell.core.traces import Array, TraceBlock
+from groundswell.core.traces import Array, TraceBlock, intervals_s
 from groundswell.drivers.source import TraceSource
 from groundswell.outputs.pictures.reflectivity import Shown, draw_reflectivity
 from groundswell.outputs.traces.segy import write_line
@@ -52,6 +52,8 @@ class Channel:
             raise FileError(
                 f"{source.path} holds no whole trace of channel {number}; give a file that has some"
             )
+        dt_s = float(intervals_s(self.read(slice(1)).headers, source.info)[0])
+        self.info = msgspec.structs.replace(source.info, dt_s=dt_s if dt_s > 0 else None)
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -89,13 +91,14 @@ class _Outputs:
 
     def __init__(self, channel: Channel, pulse: Pulse, folder: Path, stack: ExitStack) -> None:
         self._channel, self._pulse, self._folder = channel, pulse, folder
-        self._dt_s = channel.source.info.dt_s or math.nan
         self._reflectors, self._traces, pulse_table = (
             _Table(stack.enter_context((folder / f"{name}.csv").open("x", encoding="utf-8", newline="")))
             for name in ("reflectors", "traces", "pulse")
         )
         lags = np.arange(len(pulse.wavelet)) - len(pulse.wavelet) // 2
-        pulse_table.add({"sample": lags, "time_s": lags * self._dt_s, "amplitude": pulse.wavelet})
+        pulse_table.add(
+            {"sample": lags, "time_s": lags * (channel.info.dt_s or math.nan), "amplitude": pulse.wavelet}
+        )
         self._spools = {
             name: stack.enter_context(tempfile.TemporaryFile(dir=folder))  # noqa: SIM115
             for name in ("reflectivity", "probability")
@@ -108,13 +111,14 @@ class _Outputs:
     def add(self, block: TraceBlock, part: Part) -> None:
         found, quality, (reflectivity, probability) = part.reflectors(), part.quality, part.images()
         traces, steadiness = block.headers["trace"], likeness(part.wavelets, self._pulse.wavelet)
+        dt_s = intervals_s(block.headers, self._channel.source.info)[found["trace"]]
         self._reflectors.add(
             {
                 "trace": traces[found["trace"]],
                 "distance_m": block.headers["distance_m"][found["trace"]],
                 "sample": found["sample"],
-                "time_s": found["sample"] * self._dt_s,
-                "sd_s": found["sd_samples"] * self._dt_s,
+                "time_s": found["sample"] * dt_s,
+                "sd_s": found["sd_samples"] * dt_s,
                 **{name: found[name] for name in ("sd_samples", "amplitude", "probability")},
             }
         )
@@ -131,14 +135,16 @@ class _Outputs:
 
     def finish(self) -> None:
         source = self._channel.source
-        info = msgspec.structs.replace(source.info, sample_type="float32", n_channels=1, kind="profile")
+        info = msgspec.structs.replace(
+            self._channel.info, sample_type="float32", n_channels=1, kind="profile"
+        )
         suffix = ".npy" if source.path.suffix.lower() == ".npy" else ".sgy"
         like = source if source.info.n_channels == 1 else None
         for name, spool in self._spools.items():
             write_line(self._folder / (name + suffix), info, self._spooled(spool), like=like)
         shown = Shown(*(overview.rows for overview in self._shown))
         draw_reflectivity(
-            self._folder / "deconvolution.png", source.info, shown, self._pulse.wavelet, RHAT_LIMIT
+            self._folder / "deconvolution.png", self._channel.info, shown, self._pulse.wavelet, RHAT_LIMIT
         )
 
     def _spooled(self, spool: IO[bytes]) -> Iterator[TraceBlock]:

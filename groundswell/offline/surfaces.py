@@ -7,10 +7,11 @@ import msgspec
 import numpy as np
 
 from groundswell.core.errors import SettingsError
-from groundswell.core.traces import Array, LineInfo
+from groundswell.core.positions import LeverArm
+from groundswell.core.traces import Array, LineInfo, intervals_s
 from groundswell.core.tracking.grid import track_surfaces
-from groundswell.core.tracking.odometer import METRES_A_DEGREE
 from groundswell.core.tracking.rows import PICK, WHOLE_LINE, RowMaker
+from groundswell.core.units import METRES_A_DEGREE
 from groundswell.drivers.source import TraceSource
 from groundswell.outputs.pictures.surface_map import draw_surfaces
 from groundswell.settings.tables import Settings
@@ -24,6 +25,9 @@ def map_surfaces(sources: Sequence[TraceSource], settings: Settings, out: Path) 
     Each file's channels are numbered on from the last file's.
     """
     samples, headers, info = _gather(sources)
+    info = settings.antenna.described(info)
+    if settings.antenna.has_arm:
+        headers = LeverArm(settings.antenna, info.n_channels).moved(headers)
     positions, plan, labels = _place(headers, settings, info.n_channels)
     moveout = None
     if speed_m_s := settings.surface.moveout_speed_m_s:
@@ -52,6 +56,11 @@ def _gather(sources: Sequence[TraceSource]) -> tuple[Array, Array, LineInfo]:
                 f"{source.path.name} has other samples than {sources[0].path.name}; map them apart"
             )
         for block in source.blocks():
+            if info.dt_s and (intervals_s(block.headers, info) != info.dt_s).any():
+                raise SettingsError(
+                    f"{source.path.name} has more than one sample interval, and a surface needs one; "
+                    "export each channel with --channel, or track it as a line"
+                )
             samples.append(block.samples)
             headers.append(block.headers.copy())
             headers[-1]["channel"] += channels

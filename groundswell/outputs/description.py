@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import msgspec
 import numpy as np
 
 from groundswell.drivers.source import TraceSource
@@ -39,7 +38,7 @@ def describe(source: TraceSource) -> dict[str, Any]:
         for name, a, b in zip(_SPANNED, least.tolist(), most.tolist(), strict=True)
     }
     window_s = info.dt_s and info.dt_s * info.n_samples
-    return {"format": source.format, **counts, **msgspec.structs.asdict(info), "window_s": window_s, **spans}
+    return {"format": source.format, **counts, **info.facts(), "window_s": window_s, **spans}
 
 
 def _seconds(value: float) -> str:

@@ -4,6 +4,7 @@ from typing import Any
 
 import msgspec
 
+from groundswell.core.antenna import AntennaSettings
 from groundswell.core.deconvolution.settings import DeconvolveSettings
 from groundswell.core.denoising.settings import DenoiseSettings
 from groundswell.core.locating.settings import LocateSettings
@@ -21,6 +22,7 @@ class Settings(Section, frozen=True):
     input: InputSettings = InputSettings()
     track: TrackSettings = TrackSettings()
     depth: DepthSettings = DepthSettings()
+    antenna: AntennaSettings = AntennaSettings()
     alarms: AlarmSettings = AlarmSettings()
     surface: SurfaceSettings = SurfaceSettings()
     locate: LocateSettings = LocateSettings()

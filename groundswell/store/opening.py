@@ -9,7 +9,7 @@ import numpy as np
 
 from groundswell.core.errors import DataWarning, FileError, SettingsError
 from groundswell.core.settings import build
-from groundswell.core.traces import HEADER, Array
+from groundswell.core.traces import HEADER, Array, intervals_s
 from groundswell.drivers.formats.detect import open_file
 from groundswell.drivers.source import InputSettings, TraceSource
 from groundswell.store.recording.reader import Recording, is_recording
@@ -45,7 +45,13 @@ def read_channel(source: TraceSource, channel: int) -> Line:
         wanted = block.headers["channel"] == channel
         samples.append(block.samples[wanted])
         headers.append(block.headers[wanted])
-    return Line(np.concatenate(samples), info.dt_s, info.n_channels, np.concatenate(headers))
+    records, dt_s = np.concatenate(headers), info.dt_s
+    if (records["dt_s"] > 0).any():
+        records["dt_s"] = intervals_s(records, info)
+        dt_s = float(records["dt_s"][0]) if records["dt_s"][0] > 0 else None
+        if (records["dt_s"] != dt_s).any():
+            source.warn("dt_s is the first trace's interval; headers[\"dt_s\"] holds each trace's own")
+    return Line(np.concatenate(samples), dt_s, info.n_channels, records)
 
 
 def read(path: str | os.PathLike[str], channel: int = 0, dt_s: float | None = None, **overrides: str) -> Line:

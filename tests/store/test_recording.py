@@ -13,6 +13,7 @@ from mcap.reader import make_reader
 from mcap.writer import CompressionType, Writer
 
 from groundswell.core.errors import FileError
+from groundswell.core.header_bytes import split_headers
 from groundswell.core.traces import LineInfo, blank_headers
 from groundswell.store.actions import Acknowledge, Follow, Mark, SetSpeed, SetWindow, TimedAction
 from groundswell.store.opening import open_line
@@ -32,7 +33,11 @@ def write_small(folder, synced_together=()):
     """Six chunks of two traces. Each is synced before the next, unless its number is listed."""
     segment, stored = Segment(folder, Opening(1, "a", LineInfo("a", 4, "int16"), {})), 0
     for seq in range(0, 12, 2):
-        segment.add(TracesEntry(seq, stored, SMALL[seq : seq + 2].tobytes(), blank_headers(seq, 2).tobytes()))
+        segment.add(
+            TracesEntry(
+                seq, stored, SMALL[seq : seq + 2].tobytes(), *split_headers(blank_headers(seq, 2).tobytes())
+            )
+        )
         segment.sync()
         stored = stored if seq // 2 in synced_together else seq + 2
     segment.add(EndEntry(12))
@@ -154,7 +159,9 @@ ENTRIES = (
             ]
         ),
         st.dictionaries(
-            st.sampled_from(["seq", "count", "samples", "headers", "format", "line", "settings"]),
+            st.sampled_from(
+                ["seq", "count", "samples", "headers", "extras", "vendor", "format", "line", "settings"]
+            ),
             FIELDS,
             max_size=2,
         ),
@@ -249,7 +256,7 @@ def test_unknown_settings_and_entries_are_passed_over_and_wiring_is_never_reused
 @pytest.mark.parametrize(
     ("entries", "cause"),
     [
-        ([{"type": "start", "format": 2}], "upgrade Groundswell"),
+        ([{"type": "start", "format": 3}], "upgrade Groundswell"),
         ([OPENING, OPENING | {"line": "b"}], "mixes recordings"),
         ([], "no whole chunk"),
     ],

@@ -15,6 +15,7 @@ import zmq.asyncio
 
 import groundswell as gs
 from groundswell.core.errors import FileError
+from groundswell.core.header_bytes import split_headers
 from groundswell.core.traces import LineInfo, TraceBlock, blank_headers
 from groundswell.drivers.formats.records import RecordFile
 from groundswell.jobs.profile.job import ProfileJob
@@ -231,7 +232,7 @@ async def test_clocks_that_jump_back_are_reported_and_traces_keep_their_order(tm
     async with serving(tmp_path) as processor:
         with Client(processor.endpoint) as client:
             await client.start(SAMPLES)
-            await client.send(SAMPLES, 0, 100, headers=headers.tobytes())
+            await client.send(SAMPLES, 0, 100, headers=split_headers(headers.tobytes())[0])
             alarm = await until(lambda: processor.lines["a"].alarms.get("clock"))
             assert (alarm.trace, "instrument's clock went back by 3599.9 s" in alarm.text) == (60, True)
             processor.lines["a"].act(Acknowledge("clock"))

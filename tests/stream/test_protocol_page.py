@@ -98,7 +98,9 @@ async def test_a_driver_and_a_subscriber_written_from_the_page(tmp_path):
         heard = await asyncio.to_thread(drive, processor.endpoint, processor.results_endpoint)
     line = gs.read(tmp_path / "x")
     np.testing.assert_array_equal(line.samples, samples)
-    assert [name for *_, name in LAYOUT] == list(line.headers.dtype.names)
+    assert [name for *_, name in LAYOUT] + re.findall(r"(?m)^\| \d+ \| `(\w+)`", PAGE) == list(
+        line.headers.dtype.names
+    )
     for at, _, name in LAYOUT[2:]:
         np.testing.assert_array_equal(line.headers[name], at + np.arange(40))
     picks = [body for topic, body in heard if topic == b"picks"]

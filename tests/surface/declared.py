@@ -11,6 +11,7 @@ from msgspec import inspect as types
 import groundswell as gs
 import groundswell.testing
 from groundswell.cli.main import groundswell as program
+from groundswell.core.header_bytes import FIRST_BYTES
 from groundswell.core.traces import HEADER
 from groundswell.settings.loading import PRESETS
 from groundswell.settings.tables import Settings
@@ -99,5 +100,5 @@ def settings():
 def messages():
     for name, kind in (("request", Request), ("reply", Reply), ("recorded", Entry)):
         yield from fields(name, msgspec.inspect.type_info(kind))
-    yield f"a trace header has {HEADER.itemsize} bytes"
+    yield f"a trace header has {FIRST_BYTES} bytes"
     yield from (f"trace header {name} is {kind.str} at {at}" for name, (kind, at) in HEADER.fields.items())

@@ -5,8 +5,10 @@ import math
 import numpy as np
 
 from groundswell.core.jit import kernel
+from groundswell.core.positions import place_on_globe
 from groundswell.core.traces import Array, LineInfo
 from groundswell.core.tracking.fields import DISTANCE, SHIFT, STRIDE
+from groundswell.core.units import METRES_A_DEGREE
 
 _STATE = np.dtype(
     [
@@ -24,7 +26,6 @@ _STATE = np.dtype(
         )
     ]
 )
-METRES_A_DEGREE = 111_195.0
 _STRIDE_STEPS = 8  # strides are rounded to eighths, so that an even line gives exactly 1
 _LEAST_STRIDE, _MOST_STRIDE = 1 / 8, 1024.0
 _LEAST_MOVE_M = 1.0  # less is a standing receiver's jitter
@@ -60,18 +61,19 @@ def _measure(headers: Array, dt_s: float, states: Array, moves: Array) -> None:
             if state.spacing_m > 0 and state.rolled_m > 0:  # a wheel that has never turned is not connected
                 stride = np.rint(_STRIDE_STEPS * moved_m / state.spacing_m) / _STRIDE_STEPS
         moves[n, STRIDE] = min(max(stride, _LEAST_STRIDE), _MOST_STRIDE) if math.isfinite(stride) else 1.0
-        shift = np.rint((state.delay_s - header.delay_s) / dt_s)
+        shift = np.rint((state.delay_s - header.delay_s) / (header.dt_s if header.dt_s > 0 else dt_s))
         moves[n, SHIFT] = shift if abs(shift) < 1e9 else 0.0
         state.trace, state.distance_m, state.delay_s = header.trace, header.distance_m, header.delay_s
 
         # With no wheel, the distance is read from the positions.
         east_m, north_m = header.x_m, header.y_m
-        if math.isfinite(header.latitude_deg):
-            east_m, north_m = METRES_A_DEGREE * header.longitude_deg, METRES_A_DEGREE * header.latitude_deg
+        latitude_deg, longitude_deg, _ = place_on_globe(header)
+        if math.isfinite(latitude_deg):
+            east_m, north_m = METRES_A_DEGREE * longitude_deg, METRES_A_DEGREE * latitude_deg
         across_m = east_m - state.east_m
-        if math.isfinite(header.latitude_deg):
+        if math.isfinite(latitude_deg):
             across_m -= 360 * METRES_A_DEGREE * np.rint(across_m / (360 * METRES_A_DEGREE))
-            across_m *= math.cos(math.radians(header.latitude_deg))
+            across_m *= math.cos(math.radians(latitude_deg))
         gone_m = math.hypot(across_m, north_m - state.north_m)
         if math.isfinite(east_m + north_m) and not gone_m < _LEAST_MOVE_M:
             state.travelled_m += gone_m if math.isfinite(gone_m) else 0.0

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from groundswell.core.jit import kernel
+from groundswell.core.positions import place_on_globe
 from groundswell.core.traces import Array, LineInfo
 from groundswell.core.tracking import fields
 from groundswell.core.tracking.settings import DepthSettings
@@ -21,6 +22,7 @@ PICK = np.dtype(
     + [(name, "f8") for name in ("depth_m", "depth_sd_m", "thickness_m", "thickness_sd_m", "speed_m_s")]
     + [(name, "f8") for name in ("clock_s", "distance_m", "latitude_deg", "longitude_deg", "x_m", "y_m")]
     + [(name, "i8") for name in ("mark", "dead", "clipped", "glitched", "bridged", "lag")]
+    + [(name, "f8") for name in ("height_m", "layer_elevation_m", "fix_quality")]
 )
 # The top layer's speed on one channel, as a plate or a core gives it.
 _CALIBRATION = np.dtype(
@@ -97,7 +99,8 @@ def _calibrate_by_core(calibration: Any, row: Any, constants: Array, separation_
 def _copy_facts(header: Any, pick: Array, dt_s: float, row: Any) -> None:
     row.trace, row.channel, row.mark, row.clock_s = header.trace, header.channel, header.mark, header.clock_s
     row.x_m, row.y_m = header.x_m, header.y_m
-    row.latitude_deg, row.longitude_deg = header.latitude_deg, header.longitude_deg
+    row.latitude_deg, row.longitude_deg, row.height_m = place_on_globe(header)
+    row.fix_quality = header.fix_quality
     row.sample, row.sd_samples, row.presence = pick[fields.SAMPLE], pick[fields.SD], pick[fields.PRESENCE]
     row.time_s = (0.0 if math.isnan(header.delay_s) else header.delay_s) + row.sample * dt_s
     row.sd_s = row.sd_samples * dt_s
@@ -117,8 +120,9 @@ def _fill_rows(
     lag: int,
     rows: Array,
 ) -> None:
-    layers, dt_s = picks.shape[2], constants[_DT_S]
+    layers = picks.shape[2]
     for n in range(len(headers)):
+        dt_s = headers[n].dt_s if 0 < headers[n].dt_s < math.inf else constants[_DT_S]
         calibration, zero = calibrations[headers[n].channel], picks[n, fields.TIME_ZERO, 0]
         separation_m = 0.0 if math.isnan(zero) else constants[_SEPARATION_M]
         if not int(picks[n, fields.FLAGS, 0]) & fields.UNUSABLE:
@@ -141,6 +145,7 @@ def _fill_rows(
             sd_s = row.sd_s * row.travel_time_s / vertical_s
             row.thickness_m = row.speed_m_s * (vertical_s - above_s) / 2
             row.depth_m, error_m = above_m + row.thickness_m, error * row.thickness_m
+            row.layer_elevation_m = row.height_m - row.depth_m
             row.thickness_sd_m = math.hypot(row.speed_m_s * math.hypot(sd_s, above_sd_s) / 2, error_m)
             row.depth_sd_m = math.hypot(row.speed_m_s * sd_s / 2, above_error_m + error_m)
             if not math.isnan(row.depth_m):

@@ -8,6 +8,7 @@ import msgspec
 import numpy as np
 
 from groundswell.core.errors import SettingsError
+from groundswell.core.positions import LeverArm
 from groundswell.core.results import Alarm, Picks, Section
 from groundswell.core.traces import Array, LineInfo, TraceBlock
 from groundswell.core.tracking.alarms import THIN, Watch
@@ -30,6 +31,7 @@ class ProfileJob(Job):
     """
 
     def __init__(self, info: LineInfo, settings: Settings, folder: Path, emit: Emit) -> None:
+        info = settings.antenna.described(info)
         super().__init__(info, settings, folder, emit)
         live = settings.track
         if live.needs_whole_line:
@@ -40,6 +42,7 @@ class ProfileJob(Job):
             )
         self._followers = [Follower(info.n_samples, live) for _ in range(info.n_channels)]
         self._delay = live.delay if live.looks_ahead else None
+        self._lever_arm = LeverArm(settings.antenna, info.n_channels) if settings.antenna.has_arm else None
         self._odometer = Odometer(info, live.spacing_m)
         self._causal_rows, self._refined_rows = (
             RowMaker(info, settings.depth, live.layers) for _ in range(2)
@@ -54,6 +57,8 @@ class ProfileJob(Job):
 
     def process(self, block: TraceBlock) -> None:
         moves = self._odometer.moves(block.headers)
+        if self._lever_arm:
+            block = TraceBlock(block.seq, block.samples, self._lever_arm.moved(block.headers))
         if len(self._followers) == 1:
             groups: list[tuple[int, slice | Array]] = [(0, slice(None))]
             picks = self._track(0, block.samples, moves, block.headers)

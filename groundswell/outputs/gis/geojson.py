@@ -57,4 +57,6 @@ def _place(row: Record, axes: tuple[str, str]) -> list[float] | None:
         if isinstance(text := row.get(name), str) and re.search(r"\d", text):
             raise FileError(f"a cell of {name} reads {text[:20]!r}; save the table with plain numbers")
     place = [value for name in axes if isinstance(value := row.get(name), int | float)]
-    return place if len(place) == 2 else None
+    if len(place) < 2 or (axes == DEGREES and not (abs(place[0]) <= 180 and abs(place[1]) <= 90)):
+        return None
+    return place

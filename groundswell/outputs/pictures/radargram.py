@@ -17,7 +17,9 @@ def draw_picks(path: Path, info: LineInfo, channels: Mapping[int, tuple[Array, A
     figure = new_figure(info.name, 12, 1.5 + 4.5 * len(channels) ** 0.75)
     panels = figure.subplots(len(channels), squeeze=False)[:, 0]
     for axes, (channel, (samples, rows)) in zip(panels, channels.items(), strict=True):
-        show_section(axes, with_gain(samples), (rows["trace"][0, 0], rows["trace"][-1, 0]), info.dt_s, 4)
+        show_section(
+            axes, with_gain(samples), (rows["trace"][0, 0], rows["trace"][-1, 0]), _interval_s(rows, info), 4
+        )
         for layer in range(rows.shape[1]):
             _draw_layer(axes, rows[:, layer], layer)
         for trace in rows["trace"][rows["mark"][:, 0] > 0, 0]:
@@ -26,6 +28,15 @@ def draw_picks(path: Path, info: LineInfo, channels: Mapping[int, tuple[Array, A
         if info.n_channels > 1:
             axes.set_title(f"channel {channel}")
     save(figure, path)
+
+
+def _interval_s(rows: Array, info: LineInfo) -> float | None:
+    """A channel may have its own. None if it changes along the line, as no one time axis is then true."""
+    timed = rows[(rows["sd_samples"] > 0) & (rows["sd_s"] > 0)]
+    if not len(timed):
+        return info.dt_s
+    own_s = timed["sd_s"] / timed["sd_samples"]
+    return float(own_s[0]) if np.ptp(own_s) < 1e-3 * own_s[0] else None
 
 
 def _draw_layer(axes: Axes, rows: Array, layer: int) -> None:

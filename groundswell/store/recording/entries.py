@@ -12,7 +12,7 @@ from groundswell.settings.tables import Settings
 from groundswell.store.actions import Action, Index
 from groundswell.store.line_inputs import with_full_paths
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # format 1 has no `extras` and no `vendor`
 SEGMENT_NAME = "recording-{:04d}.mcap"
 # These say how a machine is wired, not how traces are processed, and they can hold secrets.
 _UNRECORDED_TABLES = frozenset({"input", "link", "display", "mqtt", "frames", "gps", "stages"})
@@ -32,13 +32,15 @@ class Opening(_Entry, frozen=True, tag="start"):
     seq: Index = 0
 
 
-class TracesEntry(_Entry, frozen=True, tag="traces"):
+class TracesEntry(_Entry, frozen=True, tag="traces", omit_defaults=True):
     """Traces from `seq` on, written when those before `stored` were known to be on disk."""
 
     seq: Index
     stored: Index
     samples: memoryview
     headers: memoryview
+    extras: bytes = b""
+    vendor: bytes = b""
 
 
 class ActionEntry(_Entry, frozen=True, tag="action"):

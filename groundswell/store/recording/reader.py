@@ -11,8 +11,9 @@ import msgspec
 import numpy as np
 
 from groundswell.core.errors import FileError
+from groundswell.core.header_bytes import FIRST_BYTES, additions_fit, joined_headers, vendor_rows
 from groundswell.core.packing import UNREADABLE
-from groundswell.core.traces import HEADER, TraceBlock
+from groundswell.core.traces import HEADER, TraceBlock, joined_vendor
 from groundswell.drivers.files import read_bytes
 from groundswell.drivers.source import InputSettings, TraceSource
 from groundswell.store.actions import TimedAction
@@ -77,6 +78,7 @@ class Recording(TraceSource):
         self.info = msgspec.structs.replace(
             self._opening.info, **{name: given[name] for name in ("dt_s", "kind") if given[name]}
         )
+        self._one_interval: bool = given["dt_s"] is not None
         settings, refused = usable_settings(self._opening.settings)
         self.settings: dict[str, Any] = with_copies(settings, path if path.is_dir() else path.parent)
         if refused:
@@ -124,7 +126,7 @@ class Recording(TraceSource):
                         earlier_actions -= 1  # it lay beyond the place where the line was resumed
                         del self.actions[earlier_actions]
                 case TracesEntry():
-                    end = entry.seq + len(entry.headers) // HEADER.itemsize
+                    end = entry.seq + len(entry.headers) // FIRST_BYTES
                     self._pieces.append(_Piece(entry.seq, end, segment, offset, len(data)))
                     self._known_stored = max(self._known_stored, entry.stored)
                     self.end_seq = max(self.end_seq, end)
@@ -166,15 +168,19 @@ class Recording(TraceSource):
         entry = _entry_of(piece.path, memoryview(read_bytes(piece.path, piece.offset, piece.size)))
         if not isinstance(entry, TracesEntry):
             raise FileError(f"{piece.path} changed while it was being read; open it again")
-        count = len(entry.headers) // HEADER.itemsize
-        headers = np.frombuffer(entry.headers, HEADER, count)
+        count = len(entry.headers) // FIRST_BYTES
+        fits = additions_fit(count, entry.extras, entry.vendor)
+        headers = joined_headers(entry.headers, entry.extras if fits else b"")
         if (
-            len(entry.samples) != count * self.info.n_samples * self.info.dtype.itemsize
+            not fits
+            or len(entry.samples) != count * self.info.n_samples * self.info.dtype.itemsize
             or not ((headers["channel"] >= 0) & (headers["channel"] < self.info.n_channels)).all()
         ):
             raise FileError(f"{piece.path} holds traces that do not fit its line; copy it again")
         samples = np.frombuffer(entry.samples, self.info.dtype).reshape(count, -1)
-        return TraceBlock(entry.seq, samples, headers).rows(piece.seq - entry.seq)
+        if self._one_interval:
+            headers["dt_s"] = np.nan
+        return TraceBlock(entry.seq, samples, headers, vendor_rows(entry.vendor)).rows(piece.seq - entry.seq)
 
 
 def segments_in(folder: Path) -> list[Path]:
@@ -216,7 +222,7 @@ def _joined(blocks: list[TraceBlock]) -> TraceBlock:
     """A writable copy of the blocks as one."""
     samples = np.concatenate([block.samples for block in blocks])
     headers = np.frombuffer(bytearray().join(block.headers.tobytes() for block in blocks), HEADER)
-    return TraceBlock(blocks[0].seq, samples, headers)
+    return TraceBlock(blocks[0].seq, samples, headers, joined_vendor(blocks))
 
 
 def _entry_of(path: Path, data: memoryview) -> Entry | None:

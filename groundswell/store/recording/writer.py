@@ -9,7 +9,8 @@ from pathlib import Path
 
 import msgspec
 
-from groundswell.core.traces import HEADER, TraceBlock
+from groundswell.core.header_bytes import split_headers
+from groundswell.core.traces import HEADER, VENDOR_BYTES, TraceBlock, joined_vendor
 from groundswell.store.recording.entries import ActionEntry, EndEntry, LostEntry, Opening, TracesEntry
 from groundswell.store.recording.segment import Segment
 
@@ -29,6 +30,7 @@ class Recorder:
         self.error: str | None = None
         self._folder, self._opening, self._on_stored = folder, opening, on_stored
         self._trace_bytes = opening.info.n_samples * opening.info.dtype.itemsize + HEADER.itemsize
+        self._trace_bytes += VENDOR_BYTES if opening.info.vendor else 0
         self._queue: deque[TraceBlock | ActionEntry | LostEntry | EndEntry] = deque()
         self._entry_traces = _ENTRY_BYTES // self._trace_bytes + 1
         self._gathered: list[TraceBlock] = []
@@ -132,8 +134,12 @@ class Recorder:
     def _add_gathered(self) -> None:
         if self._n_gathered:
             samples = memoryview(b"".join([block.samples.tobytes() for block in self._gathered]))
-            headers = memoryview(b"".join([block.headers.tobytes() for block in self._gathered]))
-            self._segment.add(TracesEntry(self._added, self._stored, samples, headers))
+            headers, extras = split_headers(b"".join([block.headers.tobytes() for block in self._gathered]))
+            kept = joined_vendor(self._gathered)
+            vendor = b"" if kept is None else kept.tobytes()
+            self._segment.add(
+                TracesEntry(self._added, self._stored, samples, memoryview(headers), extras, vendor)
+            )
             self._added += self._n_gathered
             self._traces_added += self._n_gathered
         self._gathered, self._n_gathered = [], 0

@@ -22,6 +22,8 @@ def _decimals(name: str, kind: str) -> int:
         return _WHOLE
     if name == "clock_s":
         return 6
+    if name == "fix_quality":
+        return 0
     if name.endswith("_m_s"):
         return 2
     return (

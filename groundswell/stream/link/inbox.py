@@ -4,12 +4,21 @@ import struct
 from enum import Enum, auto
 
 from groundswell.core.errors import ProtocolError
-from groundswell.core.traces import HEADER, LineInfo, TraceBlock, blank_headers
+from groundswell.core.header_bytes import (
+    EXTRA_BYTES,
+    FIRST_BYTES,
+    NO_EXTRAS,
+    additions_fit,
+    split_headers,
+    vendor_rows,
+)
+from groundswell.core.traces import VENDOR_BYTES, LineInfo, TraceBlock, blank_headers
 from groundswell.stream.link.messages import End, Lost, Traces, unpack_block
 
 MAX_SEQ = 1 << 53
-_HEADER_BYTES = HEADER.itemsize
+_HEADER_BYTES = FIRST_BYTES
 _HEADER_WORDS = _HEADER_BYTES // 8
+_NO_VENDOR = bytes(VENDOR_BYTES)
 _trace_and_channel = struct.Struct("<QQ").unpack_from
 
 
@@ -34,6 +43,8 @@ class Inbox:
         self._asked = -1
         self._samples: list[bytes] = []
         self._headers: list[bytes] = []
+        # Few lines have these. Each is filled up to the trace before, once a message brings some.
+        self._extras, self._vendor = bytearray(), bytearray()
 
     def add(self, message: Traces) -> Verdict:
         seq, samples, headers = message.seq, message.samples, message.headers
@@ -44,11 +55,18 @@ class Inbox:
             raise ProtocolError("trace numbers run past 2**53; start a new line")
         if headers:
             self._check_headers(headers, count)
+        has_additions = message.extras or message.vendor
+        if has_additions and not (headers and additions_fit(count, message.extras, message.vendor)):
+            raise ProtocolError(
+                f"extras takes {EXTRA_BYTES} bytes a trace and vendor {VENDOR_BYTES}, and both need headers"
+            )
         if seq != self.expected or self.ended:
             if (verdict := self._judge(seq, seq + count)) is not NEW:
                 return verdict
             known = self.expected - seq
             samples, headers = samples[known * self._trace_bytes :], headers[known * _HEADER_BYTES :]
+        if has_additions:
+            self._keep_additions(message)
         self._samples.append(samples)
         self._headers.append(headers)
         self.expected = seq + count
@@ -83,9 +101,27 @@ class Inbox:
         if any(self._headers) and not all(self._headers):
             self._fill_headers()
         join = bytearray().join  # writable, as numba compiles again for a read-only array
-        block = unpack_block(self.info, self.taken, join(self._samples), join(self._headers))
+        if self._extras or self._vendor:
+            count = self.expected - self.taken
+            extras, vendor = self._extras, self._vendor
+            self._extras, self._vendor = bytearray(), bytearray()
+            _fill_up(extras, count, NO_EXTRAS)
+            block = unpack_block(self.info, self.taken, join(self._samples), join(self._headers), extras)
+            block.vendor = vendor_rows(vendor and vendor.ljust(count * VENDOR_BYTES, b"\0"))
+        else:
+            block = unpack_block(self.info, self.taken, join(self._samples), join(self._headers))
         self.taken, self._samples, self._headers = self.expected, [], []
         return block
+
+    def _keep_additions(self, message: Traces) -> None:
+        known = self.expected - message.seq
+        for kept, given, blank in (
+            (self._extras, message.extras, NO_EXTRAS),
+            (self._vendor, message.vendor, _NO_VENDOR),
+        ):
+            if given:
+                _fill_up(kept, self.expected - self.taken, blank)
+                kept.extend(given[known * len(blank) :])
 
     def _judge(self, seq: int, end: int) -> Verdict:
         if end <= self.expected:
@@ -112,5 +148,11 @@ class Inbox:
         for index, samples in enumerate(self._samples):
             count = len(samples) // self._trace_bytes
             if not self._headers[index]:
-                self._headers[index] = blank_headers(seq, count, self.info.n_channels).tobytes()
+                self._headers[index] = split_headers(
+                    blank_headers(seq, count, self.info.n_channels).tobytes()
+                )[0]
             seq += count
+
+
+def _fill_up(kept: bytearray, count: int, blank: bytes) -> None:
+    kept.extend(blank * (count - len(kept) // len(blank)))

@@ -17,6 +17,7 @@ import msgspec
 import numpy as np
 
 from groundswell.core.errors import FileError
+from groundswell.core.header_bytes import split_headers
 from groundswell.core.packing import encode
 from groundswell.core.traces import LineInfo, TraceBlock
 from groundswell.drivers.live.base import Arrival, Feed, nothing_before
@@ -24,7 +25,7 @@ from groundswell.drivers.live.links import Report
 from groundswell.settings.link import LinkSettings
 from groundswell.stream.link.messages import unpack_block
 
-_FORMAT_VERSION = 1
+_FORMAT_VERSION = 2  # the headers of format 1 have no extras
 _SUFFIX = ".journal"
 _PRAGMAS = ("locking_mode = EXCLUSIVE", "synchronous = OFF", "journal_mode = WAL", "secure_delete = OFF")
 _TABLES = (
@@ -52,6 +53,7 @@ class Journal(Feed):
             ((version,),) = self._db.execute("PRAGMA user_version")
             if version > _FORMAT_VERSION:
                 raise FileError(f"{path} is a journal of format {version}; upgrade Groundswell to deliver it")
+            self._has_extras = version > 1
             ((self.identity, described, self._reached),) = self._db.execute("SELECT * FROM line")
             self.info = msgspec.msgpack.decode(described, type=LineInfo)
         except BaseException:
@@ -98,7 +100,8 @@ class Journal(Feed):
         with suppress(sqlite3.Error, TypeError):  # what is damaged is declared lost
             for seq, samples, headers, crc in self._db.execute(query, (self._seq,)):
                 if zlib.crc32(headers, zlib.crc32(samples)) == crc:
-                    return unpack_block(self.info, seq, samples, headers).rows(max(0, self._seq - seq))
+                    parts = split_headers(headers) if self._has_extras else (headers,)
+                    return unpack_block(self.info, seq, samples, *parts).rows(max(0, self._seq - seq))
         return None
 
     @property

@@ -16,7 +16,7 @@ from zmq.utils.monitor import recv_monitor_message
 from groundswell.core.errors import FileError, GroundswellError, ProtocolError, SettingsError
 from groundswell.core.limits import check_size
 from groundswell.core.packing import encode
-from groundswell.core.traces import HEADER, LineInfo, TraceBlock
+from groundswell.core.traces import HEADER, VENDOR_BYTES, LineInfo, TraceBlock
 from groundswell.core.units import MB
 from groundswell.settings.link import LinkSettings
 from groundswell.store.actions import TimedAction
@@ -68,6 +68,7 @@ class LineSender:
         self._can_reread = can_reread
         self.next_seq = self.lost = 0
         trace_bytes = info.n_samples * info.dtype.itemsize + HEADER.itemsize
+        trace_bytes += VENDOR_BYTES if info.vendor else 0
         self._most_traces = _MESSAGE_BYTES // trace_bytes + 1
         self._buffer_bytes = math.ceil(link.buffer_mb * MB)
         self._ring = Ring(int(link.spill_mb * MB), link.spill_dir)

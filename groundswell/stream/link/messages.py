@@ -7,8 +7,9 @@ import msgspec
 import numpy as np
 
 from groundswell.core.errors import ProtocolError
+from groundswell.core.header_bytes import Buffer, joined_headers, split_headers
 from groundswell.core.packing import UNREADABLE
-from groundswell.core.traces import HEADER, LineInfo, TraceBlock, blank_headers
+from groundswell.core.traces import LineInfo, TraceBlock, blank_headers
 from groundswell.store.actions import Index, TimedAction
 from groundswell.stream.link.limits import MAX_MESSAGE_BYTES, MAX_START_BYTES
 
@@ -34,11 +35,13 @@ class Start(_Message, frozen=True):
 
 
 class Traces(_Message, frozen=True):
-    """One or more traces from number `seq` on. `headers` is empty, or one HEADER record a trace."""
+    """One or more traces from number `seq` on. The last three parts are each empty, or for every trace."""
 
     seq: Index
     samples: bytes
     headers: bytes = b""
+    extras: bytes = b""
+    vendor: bytes = b""
 
 
 class Lost(_Message, frozen=True):
@@ -130,12 +133,14 @@ def decode_reply(frame: bytes) -> Reply | None:
 
 
 def pack_block(line: str, block: TraceBlock) -> Traces:
-    return Traces(line, block.seq, block.samples.tobytes(), block.headers.tobytes())
+    headers, extras = split_headers(block.headers.tobytes())
+    vendor = b"" if block.vendor is None else block.vendor.tobytes()
+    return Traces(line, block.seq, block.samples.tobytes(), headers, extras, vendor)
 
 
 def unpack_block(
-    info: LineInfo, seq: int, samples: bytes | bytearray, headers: bytes | bytearray
+    info: LineInfo, seq: int, samples: Buffer, headers: Buffer, extras: Buffer = b""
 ) -> TraceBlock:
     rows = np.frombuffer(samples, info.dtype).reshape(-1, info.n_samples)
-    records = np.frombuffer(headers, HEADER) if headers else blank_headers(seq, len(rows), info.n_channels)
+    records = joined_headers(headers, extras) if headers else blank_headers(seq, len(rows), info.n_channels)
     return TraceBlock(seq, rows, records)

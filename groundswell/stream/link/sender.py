@@ -15,6 +15,7 @@ from groundswell.settings.link import LinkSettings
 from groundswell.stream.link.line_sender import LineSender
 
 _NO_HEADERS = np.empty(0, HEADER)
+_LINE_OPTIONS = tuple(name for name in LineInfo.__struct_fields__ if name != "vendor")
 _LINK_OPTIONS = ("keys", "open", "buffer_mb", "spill_mb", "spill_dir")
 
 
@@ -36,7 +37,7 @@ class Sender:
         line: str | None = None,
         **options: Any,
     ) -> None:
-        _check_names(options, LineInfo.__struct_fields__ + _LINK_OPTIONS)
+        _check_names(options, [*_LINE_OPTIONS, *_LINK_OPTIONS])
         fields = {"name": name, "n_samples": n_samples, "sample_type": sample_type, **options}
         fields = {key: _plain(value) for key, value in fields.items()}
         link = build(LinkSettings, {key: fields.pop(key) for key in _LINK_OPTIONS if key in fields})

@@ -74,7 +74,7 @@ class Digest(Observer):
         self._sent: dict[str, Counter[str]] = {}
 
     def line_started(self, line: LiveLine) -> None:
-        self._mailbox.put_event(*self._addressed(line, "start", msgspec.structs.asdict(line.info)))
+        self._mailbox.put_event(*self._addressed(line, "start", line.info.facts()))
 
     def result_ready(self, line: LiveLine, result: Result) -> None:
         if isinstance(result, Picks):

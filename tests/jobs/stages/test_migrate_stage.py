@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from groundswell.core.errors import GroundswellError
+from groundswell.core.header_bytes import split_headers
 from groundswell.core.migration.image import image_snr_db
 from groundswell.core.migration.migrator import Migrator
 from groundswell.core.results import Alarm, DepthImage
@@ -58,7 +59,7 @@ async def send_line(processor, samples=None, traces_a_message=17):
         await client.start(traces, sample_type="float32", dt_s=survey.DT_S, n_channels=40, kind="shots")
         for first in range(0, N_TRACES, traces_a_message):
             end = first + traces_a_message
-            await client.send(traces, first, end, headers=headers[first:end].tobytes())
+            await client.send(traces, first, end, headers=split_headers(headers[first:end].tobytes())[0])
         await client.end(N_TRACES)
 
 

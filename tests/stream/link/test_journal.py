@@ -54,10 +54,10 @@ def test_a_journal_of_format_1_still_opens(tmp_path):
 
 def test_a_journal_of_a_later_format_is_reported_and_kept(tmp_path):
     with closing(written(tmp_path)) as first:
-        first._db.execute("PRAGMA user_version = 2")
+        first._db.execute("PRAGMA user_version = 3")
     before = first.path.read_bytes()
     journals, (said,) = left(tmp_path)
-    assert not journals and "format 2; upgrade" in said
+    assert not journals and "format 3; upgrade" in said
     assert first.path.read_bytes() == before
 
 
