@@ -1,6 +1,7 @@
 """Kills real processes in mid-line, and watches memory over a very long line. Linux only."""
 
 import contextlib
+import ctypes
 import multiprocessing
 import os
 import random
@@ -36,17 +37,25 @@ _PATIENCE_S = 200.0
 
 # Children fork from a server that has done the imports, which would otherwise be most of the run.
 _PROCESSES = multiprocessing.get_context("forkserver")
-_PROCESSES.set_forkserver_preload(
-    [
-        __name__,
-        "groundswell.cli.live",
-        "groundswell.jobs.profile.job",
-        "groundswell.outputs.pictures.radargram",
-    ]
-)
 
 
-def _command(arguments: list[str], log: Path, acknowledged: Any) -> None:
+def preload(*more: str) -> None:
+    """Call it before the first process starts."""
+    modules = ["groundswell.cli.live", "groundswell.outputs.pictures.radargram", "benchmarks.warmed"]
+    _PROCESSES.set_forkserver_preload([__name__, *modules, *more])
+
+
+preload()
+
+
+def _obey_permissions() -> None:
+    """Give up root's capabilities, or no file would be read-only."""
+    version_3, none = (ctypes.c_uint32 * 2)(0x20080522, 0), (ctypes.c_uint32 * 6)()
+    if ctypes.CDLL(None).capset(version_3, none):
+        raise OSError("cannot give up capabilities")
+
+
+def _command(arguments: list[str], log: Path, acknowledged: Any, cwd: Path | None) -> None:
     """A groundswell command, which leaves the highest acknowledgement that it heard in shared memory."""
 
     def receive(outbox: Outbox, *details: Any, real: Callable[..., None] = Outbox.receive) -> None:
@@ -57,6 +66,9 @@ def _command(arguments: list[str], log: Path, acknowledged: Any) -> None:
     with log.open("ab") as file:
         for descriptor in (1, 2):
             os.dup2(file.fileno(), descriptor)
+    sys.stdout, sys.stderr = (os.fdopen(number, "w", 1, closefd=False) for number in (1, 2))
+    os.chdir(cwd or os.curdir)
+    _obey_permissions()
     sys.exit(main(arguments))
 
 
@@ -65,21 +77,27 @@ class Crew:
 
     def __init__(self, folder: Path) -> None:
         self.out, self.log = folder / "out", folder / "log.txt"
-        self.acknowledged = _PROCESSES.RawValue("q", 0)
+        self.acknowledged = self.new_count()
         self._port = socket.socket()
         self._port.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         self._port.bind(("127.0.0.1", 0))  # it never listens, so the processor can bind beside it
         self.endpoint = f"tcp://127.0.0.1:{self._port.getsockname()[1]}"
         self._started: list[BaseProcess] = []
 
-    def serve(self, *flags: object) -> BaseProcess:
-        return self.start("serve", "--listen", self.endpoint, "--out", self.out, "--headless", *flags)
+    @staticmethod
+    def new_count() -> Any:
+        return _PROCESSES.RawValue("q", 0)
+
+    def serve(self, *flags: object, **where: Path) -> BaseProcess:
+        return self.start(
+            "serve", "--listen", self.endpoint, "--out", self.out, "--headless", *flags, **where
+        )
 
     def send(self, path: Path, rate_hz: object = _RATE_HZ) -> BaseProcess:
         return self.start("send", path, "--to", self.endpoint, "--rate", rate_hz)
 
-    def start(self, *arguments: object) -> BaseProcess:
-        return self.call(_command, [*map(str, arguments)], self.log, self.acknowledged)
+    def start(self, *arguments: object, cwd: Path | None = None, output: Path | None = None) -> BaseProcess:
+        return self.call(_command, [*map(str, arguments)], output or self.log, self.acknowledged, cwd)
 
     def call(self, function: Callable[..., None], *arguments: object) -> BaseProcess:
         self._started.append(process := _PROCESSES.Process(target=function, args=arguments))
@@ -90,7 +108,7 @@ class Crew:
         deadline_s = time.monotonic() + _PATIENCE_S
         while not condition():
             if time.monotonic() > deadline_s:
-                raise TimeoutError(self.log.read_text("utf-8")[-3000:])
+                raise TimeoutError(self.log.read_text("utf-8", "replace")[-3000:])
             time.sleep(0.005)
 
     def close(self) -> None:

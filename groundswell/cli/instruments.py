@@ -8,6 +8,7 @@ from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 from groundswell.cli.console import say, warn
+from groundswell.cli.terminal import printing_without_waiting
 from groundswell.core.errors import FileError
 from groundswell.drivers.live.base import Instrument
 from groundswell.drivers.live.folders import WatchedFolder
@@ -43,6 +44,7 @@ def send_instrument(
     if rate_hz not in (None, math.inf):
         warn(["--rate paces one stored file; these traces are sent as soon as they are there"])
     with ExitStack() as stack:
+        stack.enter_context(printing_without_waiting())
         stop = stack.enter_context(_stop_on_signal())
         instrument = stack.enter_context(closing(_instrument(name, settings)))
         address = settings.gps.address

@@ -13,6 +13,7 @@ from groundswell.cli.console import say, warn
 from groundswell.cli.files import later_warnings
 from groundswell.cli.sending import send_source
 from groundswell.cli.status import Status
+from groundswell.cli.terminal import printing_without_waiting
 from groundswell.core.errors import FileError, GroundswellError
 from groundswell.drivers.source import TraceSource
 from groundswell.settings.tables import Settings
@@ -74,7 +75,7 @@ def run_live(
     check_writable(out)
     _check_inputs(settings, source)
     # Windows' default loop cannot watch a socket.
-    with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+    with printing_without_waiting(), asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
         runner.run(_until_signalled(work))
 
 

@@ -2,7 +2,6 @@
 
 import math
 import os
-import tomllib
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -62,13 +61,15 @@ def setting(flag: str, name: str, metavar: str | None, text: str) -> Decorator:
 
 
 def _keep_assignments(context: click.Context, _: click.Parameter, assignments: tuple[str, ...]) -> None:
+    from groundswell.settings.toml_text import parse_toml
+
     for assignment in assignments:
         name, found, text = (part.strip() for part in assignment.partition("="))
         if not found:
             raise click.BadParameter("write it as TABLE.NAME=VALUE, such as track.layers=2")
         try:
-            _put(context, name, tomllib.loads(f"value = {text}")["value"])
-        except (ValueError, RecursionError):
+            _put(context, name, parse_toml(f"value = {text}", "--set")["value"])
+        except ValueError:
             _put(context, name, text)
 
 

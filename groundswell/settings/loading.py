@@ -1,7 +1,6 @@
 """Makes the settings from a preset or a TOML file, and the flags."""
 
 import re
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -10,6 +9,7 @@ from groundswell.core.errors import SettingsError
 from groundswell.core.settings import build, may_be_thousands, merged, nearest_hint
 from groundswell.drivers.text import read_text
 from groundswell.settings.tables import Settings
+from groundswell.settings.toml_text import check_depth, check_length, parse_toml
 
 _PACKAGE = Path(__file__).parents[1]
 # The wheel carries the presets inside the package; a checkout keeps them beside it.
@@ -22,6 +22,7 @@ def load_settings(
     config: str | None, changes: Mapping[str, Any], base: Mapping[str, Any] | None = None
 ) -> Settings:
     """`base`, then the preset or file `config`, then `changes`: each overrides the last."""
+    check_depth(changes, "the options")
     values: dict[str, Any] = {}
     for layer in (base or {}, _read(config) if config else {}, changes):
         values = merged(_without_rival_speed(values, layer), layer)
@@ -41,16 +42,19 @@ def _read(config: str) -> dict[str, Any]:
     path = Path(config) if Path(config).is_file() else presets.get(config.lower())
     if path is None:
         raise SettingsError(f"{config!r} is neither a file nor a preset: {nearest_hint(config, presets)}")
+    check_length(text := read_text(path), str(path))
     # In "C:\temp" the backslash is meant as one, though TOML would read a tab.
-    text = re.sub(r'"([A-Za-z]:\\[^\\"\'\n][^"\'\n]*)"', r"'\1'", read_text(path))
+    text = re.sub(r'"([A-Za-z]:\\[^\\"\'\n][^"\'\n]*)"', r"'\1'", text)
     try:
-        return tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
+        return parse_toml(text, str(path))
+    except SettingsError:
+        raise
+    except ValueError as error:
         try:
-            return tomllib.loads(_as_meant(text))
-        except (ValueError, RecursionError):
+            return parse_toml(_as_meant(text), str(path))
+        except ValueError:
             raise SettingsError(
-                f'{path} is not valid TOML: {error}; write each setting once, as in method = "lag"'
+                f'{path} is not valid TOML: {str(error)[:200]}; write each setting once, as in method = "lag"'
             ) from None
 
 

@@ -8,12 +8,31 @@ from pathlib import Path
 
 from groundswell.core.errors import FileError
 
+_LOCK_NAME = ".processor.lock"
+
+
+def _taken(folder: Path) -> FileError:
+    return FileError(f"another processor has {folder} open; stop it, or send to that one")
+
 
 @contextmanager
 def claimed(folder: Path) -> Iterator[None]:
-    """Keep other processors out of a line's folder. Windows and some network disks have no such lock."""
+    """Keep other processors out of a line's folder. Some network disks have no such lock."""
     if sys.platform == "win32":
-        yield
+        import msvcrt
+
+        # Windows cannot lock a folder. It removes this file when the last handle closes, even after a kill.
+        descriptor = os.open(folder / _LOCK_NAME, os.O_RDWR | os.O_CREAT | os.O_TEMPORARY)
+        try:
+            try:
+                msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+            except PermissionError:
+                raise _taken(folder) from None
+            except OSError:
+                pass
+            yield
+        finally:
+            os.close(descriptor)
         return
     import fcntl
 
@@ -22,7 +41,7 @@ def claimed(folder: Path) -> Iterator[None]:
         try:
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            raise FileError(f"another processor has {folder} open; stop it, or send to that one") from None
+            raise _taken(folder) from None
         except OSError:
             pass
         yield

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from groundswell.stream.lines.fault_alarms import CLOCK_JUMP_S
 from groundswell.stream.lines.live_line import LiveLine
 
 _LATENCIES_KEPT = 2048
-_CLOCK_STEP_S = 1.0
 
 
 class Health:
@@ -40,7 +40,7 @@ class Health:
         offset_s = time.time() - time.monotonic()
         back_s, self._clock_offset_s = self._clock_offset_s - offset_s, offset_s
         for line in self._lines.values():
-            if back_s > _CLOCK_STEP_S:
+            if back_s > CLOCK_JUMP_S:
                 line.faults.note_clock_jump("this computer's", back_s, now_s)
             if self.disk_free_bytes is not None:
                 line.faults.note_disk_free(self.disk_free_bytes)

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from groundswell.core.errors import GroundswellError, SettingsError
 from groundswell.settings.loading import PRESETS, load_settings
 from groundswell.settings.tables import Settings
+from tests.support import run
 
 CLEAN = """# Bridge deck
 [track]
@@ -75,7 +76,7 @@ def test_a_windows_path_keeps_its_backslashes(tmp_path, written):
         ("[depth]\nspeed_m_s = 1,500", "write 1500 or 1.500"),
         ("[input]\ndt_s = 0", "'input.dt_s': expected a number > 0"),
         ("[track.model]\nnoise = 1", "'track.model.noise': did you mean 'noise_sd'?"),
-        ("x = " + "[" * 5000, "not valid TOML"),
+        ("x = " + "[" * 5000, "more than 16 deep"),
     ],
     ids=lambda text: text[:30],
 )
@@ -123,3 +124,30 @@ def test_any_values_give_settings_or_our_error(values):
         assert isinstance(
             load_settings(None, {table: {name: value} for (table, name), value in values.items()}), Settings
         )
+
+
+@pytest.mark.parametrize(
+    ("text", "limit"),
+    [
+        ("a." * 40_000 + "a = 1", "40001 dotted parts, over the limit of 16"),
+        ("[" + '"a". ' * 3000 + "a]", "3001 dotted parts"),
+        ("a = " + "{a = " * 3000 + "1" + "}" * 3000, "more than 16 deep"),
+        ("a = " + "[" * 3000 + "]" * 3000, "more than 16 deep"),
+        ("[" + "a." * 10 + "a]\n" + "a." * 10 + "a = 1", "more than 16 deep"),
+        ("x = \u201c1\u201d\n" + "\u201ca\u201d." * 40_000 + "a = 1", "40001 dotted parts"),
+        ("a = 1\n" * 50_000, "over the limit of 262144"),
+    ],
+    ids=range(7),
+)
+def test_a_file_that_would_swamp_the_parser_is_refused_with_the_limit(tmp_path, peak_bytes, text, limit):
+    def load():
+        with pytest.raises(SettingsError, match=limit):
+            loaded(tmp_path, text)
+
+    assert peak_bytes(load) < 20 << 20
+
+
+def test_dots_and_brackets_in_texts_and_comments_count_for_nothing(tmp_path):
+    odd = ".[{" * 50
+    assert loaded(tmp_path, f'# {odd}\n[link]\nkeys = \'{odd}\'\nspill_dir = "\\"{odd}"').link.keys == odd
+    assert "16 deep" in run("info", tmp_path / "job.toml", "--set", "a." * 3000 + "a=1").refusal()

@@ -248,6 +248,20 @@ async def test_clocks_that_jump_back_are_reported_and_traces_keep_their_order(tm
     assert_whole(tmp_path / "a", 100)
 
 
+async def test_a_clock_that_is_nudged_or_runs_backwards_throughout_raises_no_alarm(tmp_path, data):
+    nudged = 1e9 + np.arange(1089) / 10 - 1.0 * (np.arange(1089) // 100)
+    turned_round = gs.read(data / "rgpr-isola" / "XLINEA2.DT1").headers["clock_s"]
+    assert np.diff(turned_round).min() < -60
+    headers = blank_headers(0, 1089)
+    async with serving(tmp_path) as processor:
+        with Client(processor.endpoint) as client:
+            for line, headers["clock_s"] in (("a", nudged), ("b", turned_round)):
+                await client.start(SAMPLES, line)
+                await client.send(SAMPLES, 0, 1089, line, headers=headers.tobytes())
+                await client.end(1089, line)
+    assert ("clock", True) not in alarms_in(tmp_path / "a") + alarms_in(tmp_path / "b")
+
+
 async def test_health_is_plain_json_and_is_published(tmp_path, monkeypatch):
     async with serving(tmp_path) as processor:
         monkeypatch.setattr(health.shutil, "disk_usage", lambda _: SimpleNamespace(free=5 << 20))

@@ -17,6 +17,7 @@ from groundswell.stream.mqtt import bridge as mqtt
 from groundswell.stream.mqtt.digest import DROPPED, MOST_WAITING, Mailbox
 from groundswell.stream.processor import Processor
 from tests.stream.brokers import MOSQUITTO, Broker, subscribed
+from tests.stream.rig import no_pictures
 from tests.support import need, read_table, run, spawn
 
 SCENE = road(300)
@@ -212,3 +213,24 @@ def test_a_full_mailbox_counts_what_it_drops_and_keeps_the_alarms():
     assert len(held) == MOST_WAITING == 1 + 6 * MOST_WAITING - counts[DROPPED]
     assert [message.topic for message in (held[0], *held[-2:])] == ["a/alarm", "a/fix", "a/picks"]
     assert held[-1].payload == held[-2].payload == b'{"n":%d}' % (3 * MOST_WAITING - 1)
+
+
+async def test_no_message_passes_a_hosted_brokers_limit(tmp_path):
+    notes = {f"note {number}": "\u20ac" * 1000 for number in range(64)}
+
+    def send_scan(endpoint):
+        with gs.Sender(endpoint, "wide", 512, "int16", dt_s=2e-11, n_channels=400, notes=notes) as sender:
+            sender.send(np.tile(SCENE.samples[0], (400, 1)))
+
+    with Broker(tmp_path, "allow_anonymous true", "max_packet_size 128000").start() as broker:
+        async with subscribed(broker) as subscriber, bridged(tmp_path, url=broker.url) as (processor, _):
+            await subscriber.until("status", state="online")
+            with no_pictures():
+                await asyncio.to_thread(send_scan, processor.endpoint)
+                await subscriber.until("end")
+    assert not processor.counts[mqtt.OUTAGES]
+    assert subscriber.on("start")[0]["omitted"] == ["notes"]
+    assert max(message["parts"] for message in subscriber.on("picks")) > 1
+    assert {pick["channel"] for message in subscriber.on("picks") for pick in message["picks"]} == {
+        *range(400)
+    }

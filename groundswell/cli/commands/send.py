@@ -37,6 +37,7 @@ def send(file: str, endpoint: str, rate_hz: float | None, follow: bool, idle_s: 
     from groundswell.cli.files import open_with_settings
     from groundswell.cli.instruments import is_live, send_instrument
     from groundswell.cli.sending import line_id_of, send_source
+    from groundswell.cli.terminal import printing_without_waiting
 
     if is_live(file, follow):
         send_instrument(file, endpoint, options.chosen_settings(), rate_hz, follow=follow, idle_s=idle_s)
@@ -48,7 +49,10 @@ def send(file: str, endpoint: str, rate_hz: float | None, follow: bool, idle_s: 
         warn(["a live GPS cannot place the traces of a stored file, so it is not used"])
     said = len(source.warnings)
     try:
-        sent = send_source(source, endpoint, rate_hz, threading.Event(), settings.link, line_id_of(source))
+        with printing_without_waiting():
+            sent = send_source(
+                source, endpoint, rate_hz, threading.Event(), settings.link, line_id_of(source)
+            )
     except KeyboardInterrupt:
         warn([f"{source.info.name} is left open; the same command goes on with it"])
         raise

@@ -11,8 +11,8 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
-from eikonalfm import factored_fast_marching
 
+from groundswell.core.errors import SettingsError
 from groundswell.core.migration.model import VelocityModel
 from groundswell.core.traces import Array
 
@@ -60,6 +60,7 @@ class EikonalTimes:
     """First arrivals through a model, up to `reach_m` either side. The stalest table makes room."""
 
     def __init__(self, model: VelocityModel, cell_m: float, n_rows: int, reach_m: float) -> None:
+        self._march = _fast_marching()
         as_fine_as_model = round(min(model.dx_m, model.dz_m) / cell_m)
         cells_a_node = max(1, as_fine_as_model, math.ceil(n_rows / _MOST_NODES_DEEP))
         self._node_m = cells_a_node * cell_m
@@ -108,8 +109,20 @@ class EikonalTimes:
         i, k = (index * _NODES_AN_ANCHOR for index in anchor)
         start = min(max(i - self._width // 2, 0), len(tables.local) - self._width)
         speeds_m_s = 1 / tables.local[start : start + self._width].astype(np.float64)
-        tables.mean[slot] = factored_fast_marching(speeds_m_s, (i - start, k), (self._node_m,) * 2, 2)
+        tables.mean[slot] = self._march(speeds_m_s, (i - start, k), (self._node_m,) * 2, 2)
         tables.first_nodes[slot] = tables.first_local + start
+
+
+def _fast_marching() -> Callable[..., Array]:
+    try:
+        from eikonalfm import factored_fast_marching
+    except ImportError:
+        raise SettingsError(
+            "a velocity model needs eikonalfm, which on Windows on ARM needs a C++ compiler; "
+            "run pip install eikonalfm, or give one speed"
+        ) from None
+    march: Callable[..., Array] = factored_fast_marching
+    return march
 
 
 def _slowness_at(model: VelocityModel, columns: Array, rows: Array, node_m: float) -> Array:

@@ -14,7 +14,8 @@ CARRIED_OVER = frozenset({SILENT, LOST, CLOCK, DISK, LOW_DISK, TABLES, RESULTS})
 
 LOW_DISK_BYTES = 500 * MB
 _SILENT_S = {"profile": 5.0, "shots": 60.0}
-_CLOCK_JITTER_S = 0.05
+# A clock that is being kept right steps by less, a leap second included, and needs nothing from the crew.
+CLOCK_JUMP_S = 2.0
 _CLOCK_ALARM_S = 10.0
 
 
@@ -28,7 +29,7 @@ class FaultAlarms:
         self._n_channels = processing.info.n_channels
         self._silent_s = processing.settings.link.silent_s or _SILENT_S[processing.info.kind]
         self._expected = 0
-        self._clock_s = np.nan
+        self._clock_s = self._last_step_s = np.nan
         self._jumped_s = now_s
 
     def note_lost(self, seq: int, end: int) -> None:
@@ -37,7 +38,8 @@ class FaultAlarms:
 
     def note_clock_jump(self, whose: str, back_s: float, now_s: float, trace: int | None = None) -> None:
         self._jumped_s = now_s
-        self._set(CLOCK, f"{whose} clock went back by {back_s:.6g} s; traces stay in their order", trace)
+        text = f"{whose} clock went back by {back_s:.6g} s; check its time, though traces stay in their order"
+        self._set(CLOCK, text, trace)
 
     def note_disk_free(self, free_bytes: int) -> None:
         low = free_bytes < LOW_DISK_BYTES * (1.1 if LOW_DISK in self._outlet.alarms else 1)
@@ -61,7 +63,11 @@ class FaultAlarms:
         timed = np.flatnonzero((headers["channel"] == 0) & np.isfinite(headers["clock_s"]))
         clock_s = np.concatenate([[self._clock_s], headers["clock_s"][timed]])
         self._clock_s = clock_s[-1]
-        if len(back := np.flatnonzero(clock_s[1:] < clock_s[:-1] - _CLOCK_JITTER_S)):
-            before_s, after_s = clock_s[back[0] : back[0] + 2].tolist()
+        steps_s = np.diff(clock_s)
+        moved = np.flatnonzero(np.abs(steps_s) > 0)
+        moves_s = np.concatenate([[self._last_step_s], steps_s[moved]])
+        self._last_step_s = moves_s[-1]
+        # On a line that was turned round the clock runs backwards all the way, which is no jump.
+        if len(back := moved[(moves_s[1:] < -CLOCK_JUMP_S) & (moves_s[:-1] > 0)]):
             trace = int(headers["trace"][timed[back[0]]])
-            self.note_clock_jump("the instrument's", before_s - after_s, now_s, trace)
+            self.note_clock_jump("the instrument's", -float(steps_s[back[0]]), now_s, trace)

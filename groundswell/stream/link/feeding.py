@@ -3,6 +3,7 @@
 import threading
 import time
 from collections.abc import Callable
+from contextlib import closing
 from typing import NamedTuple
 
 from groundswell.core.errors import FileError, GroundswellError
@@ -148,6 +149,22 @@ class _Line:
         self._report(f"{self.feed.info.name} stopped with {sender.acknowledged} traces acknowledged; {rest}")
 
 
+def deliver_left(endpoint: str, link: LinkSettings, stop: threading.Event, report: Report) -> None:
+    """Send and end the lines of earlier senders' journals. With `stop`, the rest stays in them."""
+    for journal in journals_left(endpoint, link, report):
+        report(_left_unfinished(journal))
+        try:
+            with closing(journal), closing(_Line(journal, endpoint, link, report)) as line:
+                while not (line.sent or stop.wait(0 if line.step() else _POLL_S)):
+                    pass
+        except GroundswellError as error:
+            report(f"{journal.info.name}: {error}")
+
+
+def _left_unfinished(journal: Journal) -> str:
+    return f"an earlier send left {journal.info.name} unfinished, so the rest of it goes now"
+
+
 def send_live(
     instrument: Instrument,
     endpoint: str,
@@ -168,7 +185,7 @@ def send_live(
     busy = False
     try:
         for journal in journals_left(endpoint, link, report):
-            report(f"an earlier send left {journal.info.name} unfinished, so the rest of it goes now")
+            report(_left_unfinished(journal))
             lines[journal] = _Line(journal, endpoint, link, report)
         while lines or not instrument.done:
             begun, busy = instrument.poll(0 if busy else _POLL_S), False

@@ -1,6 +1,7 @@
 """The driver library, `gs.Sender`: checks an instrument's arrays, and numbers them as one line."""
 
 from collections.abc import Sequence
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any, Self
 
@@ -12,7 +13,9 @@ from groundswell.core.errors import ProtocolError, SettingsError
 from groundswell.core.settings import build, nearest_hint
 from groundswell.core.traces import HEADER, Array, LineInfo, TraceBlock, blank_headers
 from groundswell.settings.link import LinkSettings
+from groundswell.stream.link.journaled import JournaledSender
 from groundswell.stream.link.line_sender import LineSender
+from groundswell.stream.link.patient_log import PatientLog
 
 _NO_HEADERS = np.empty(0, HEADER)
 _LINE_OPTIONS = tuple(name for name in LineInfo.__struct_fields__ if name != "vendor")
@@ -25,6 +28,7 @@ class Sender:
     The keyword arguments describe the line (`dt_s`, `n_channels`, `trace_spacing_m` and the rest of the
     start message's `info`) or the link (`keys`, `open`, `buffer_mb`, `spill_mb`, `spill_dir`). With `line`,
     an id of your own, it waits for the processor and goes on after the traces that this line has already.
+    With `journal`, what is not acknowledged yet is kept in `spill_dir`, and outlives the program.
     """
 
     def __init__(
@@ -35,6 +39,7 @@ class Sender:
         sample_type: str = "float32",
         *,
         line: str | None = None,
+        journal: bool = False,
         **options: Any,
     ) -> None:
         _check_names(options, [*_LINE_OPTIONS, *_LINK_OPTIONS])
@@ -45,15 +50,17 @@ class Sender:
             info = msgspec.convert(fields, LineInfo)
         except msgspec.ValidationError as error:
             raise SettingsError(f"cannot describe the line: {error}") from None
-        self._sender = sender = LineSender(endpoint, info, line=line, link=link)
+        if not isinstance(journal, bool):
+            raise SettingsError("journal must be True or False; give its folder as spill_dir")
         self._dtype, self._open = info.dtype, True
-        if line is not None:
-            try:
-                sender.wait_until_connected()
-            except BaseException:
-                sender.close()
-                raise
-            sender.next_seq = -(-sender.wanted // info.n_channels) * info.n_channels
+        with ExitStack() as parts:
+            warn = parts.enter_context(closing(PatientLog())).warn
+            kind = JournaledSender if journal else LineSender
+            self._sender: LineSender = kind(endpoint, info, line=line or None, link=link, warn=warn)
+            parts.callback(self._sender.close)
+            if line is not None:
+                _resume(self._sender)
+            self._parts = parts.pop_all()
 
     @property
     def sent(self) -> int:
@@ -87,13 +94,22 @@ class Sender:
                     "and the line has no end; check the processor"
                 )
         finally:
-            self._sender.close()
+            self._parts.close()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+
+def _resume(sender: LineSender) -> None:
+    """Go on at the first whole scan after all that the processor, or the journal, has."""
+    sender.wait_until_connected()
+    wanted, n_channels = sender.wanted, sender.info.n_channels
+    if isinstance(sender, JournaledSender) and not sender.finished:
+        sender.take_up()
+    sender.next_seq = -(-max(wanted, sender.next_seq) // n_channels) * n_channels
 
 
 def _plain(value: Any) -> Any:

@@ -15,6 +15,8 @@ from groundswell.stream.lines.live_line import LiveLine
 from groundswell.stream.lines.observers import Observer
 
 MOST_WAITING = 2000
+MOST_PAYLOAD_BYTES = 120_000  # hosted brokers drop a message of 128 kB, or hang up
+_LIST_BYTES = MOST_PAYLOAD_BYTES - 10_000  # the rest is for the line's name and id
 DROPPED = "MQTT messages dropped"
 
 # NaN and infinity become null.
@@ -42,12 +44,13 @@ class Mailbox:
         return len(self._waiting)
 
     def put_reading(self, topic: str, fields: dict[str, Any]) -> None:
-        if self._waiting.pop(topic, None):
+        key = topic, fields.get("part")
+        if self._waiting.pop(key, None):
             self._counts[DROPPED] += 1
-        self._put(topic, Message(topic, to_json(fields), qos=0))
+        self._put(key, Message(topic, _payload(fields), qos=0))
 
     def put_event(self, topic: str, fields: dict[str, Any]) -> None:
-        self._put(next(self._numbers), Message(topic, to_json(fields), qos=1))
+        self._put(next(self._numbers), Message(topic, _payload(fields), qos=1))
 
     def _put(self, key: Hashable, message: Message) -> None:
         self._waiting[key] = message
@@ -106,10 +109,23 @@ class Digest(Observer):
         newest = [
             dict(zip(rows.dtype.names or (), rows[layer[-1]].tolist(), strict=True)) for layer in layers
         ]
-        self._mailbox.put_reading(*self._addressed(line, "picks", {"picks": newest}))
+        self._put_in_parts(line, "picks", "picks", newest)
         if np.isfinite(rows["speed_m_s"]).any():
             stretches = [_stretch(rows, layer) for layer in layers]
-            self._mailbox.put_reading(*self._addressed(line, "thickness", {"layers": stretches}))
+            self._put_in_parts(line, "thickness", "layers", stretches)
+
+    def _put_in_parts(self, line: LiveLine, kind: str, name: str, entries: list[dict[str, Any]]) -> None:
+        parts: list[list[dict[str, Any]]] = []
+        room = 0
+        for entry in entries:
+            if (size := len(to_json(entry)) + 1) > room:
+                parts.append([])
+                room = _LIST_BYTES
+            parts[-1].append(entry)
+            room -= size
+        for number, part in enumerate(parts):
+            fields = {name: part, "part": number, "parts": len(parts)}
+            self._mailbox.put_reading(*self._addressed(line, kind, fields))
 
     def _addressed(self, line: LiveLine, kind: str, fields: dict[str, Any]) -> tuple[str, dict[str, Any]]:
         """The folder's name is one topic level with no wildcard, and no other line has it."""
@@ -117,6 +133,15 @@ class Digest(Observer):
         sent[kind] += 1
         common = {"line": line.id, "line_name": line.info.name, "count": sent[kind], "made_s": time.time()}
         return f"{self._root}/lines/{line.folder.name}/{kind}", {**fields, **common}
+
+
+def _payload(fields: dict[str, Any]) -> bytes:
+    """If it is too large, its largest fields are left out, and `omitted` names them."""
+    kept, omitted = dict(fields), list[str]()
+    while len(payload := to_json(kept | ({"omitted": omitted} if omitted else {}))) > MOST_PAYLOAD_BYTES:
+        omitted.append(largest := max(kept, key=lambda name: len(to_json(kept[name]))))
+        del kept[largest]
+    return payload
 
 
 def _stretch(rows: Array, layer: Array) -> dict[str, Any]:

@@ -1,3 +1,4 @@
+import queue
 import shutil
 from contextlib import closing
 from pathlib import Path
@@ -6,6 +7,7 @@ import numpy as np
 
 from groundswell.core.traces import LineInfo, TraceBlock, blank_headers
 from groundswell.settings.link import LinkSettings
+from groundswell.stream.link import journal as journal_module
 from groundswell.stream.link.journal import begin_journal, journals_left
 
 INFO = LineInfo("a", 64, "int16")
@@ -82,3 +84,22 @@ def test_a_disk_that_refuses_costs_the_block_but_not_the_note_of_it(tmp_path):
         first._db.execute("PRAGMA max_page_count = 1")
         assert not first.add(TraceBlock(50, SAMPLES, blank_headers(50, 50)), kept=True)
     assert spans_from(left(tmp_path)[0][0], 40) == [(100, 100)]
+
+
+def test_what_was_added_is_synced_soon_and_outlasts_a_power_cut(tmp_path, monkeypatch):
+    """The cut keeps the log as it was at a sync, and the database as it was when it was made."""
+    synced = queue.SimpleQueue()
+    monkeypatch.setattr(journal_module, "SYNC_EVERY_S", 0.01)
+    monkeypatch.setattr(
+        journal_module, "sync_path", lambda path: path.is_dir() or synced.put((path.name, path.read_bytes()))
+    )
+    with closing(written(tmp_path)) as first:
+        assert first._db.execute("PRAGMA synchronous").fetchone() == (1,)  # or a checkpoint could spoil it
+        while first.syncer.synced < 50:
+            first.syncer._closed.wait(0.01)
+        (after := tmp_path / "after").mkdir()
+        while not synced.empty():
+            name, data = synced.get()
+            (after / name).write_bytes(data)
+        shutil.copy(first.path, after)
+    assert spans_from(left(after)[0][0], 0) == [(0, 10), (10, 20), (20, 30), (30, 40), (50, 50)]
