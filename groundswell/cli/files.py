@@ -10,6 +10,7 @@ from groundswell.cli.options import chosen_settings
 from groundswell.core.limits import check_size
 from groundswell.core.settings import merged
 from groundswell.drivers.source import TraceSource
+from groundswell.jobs.profile.scale import doubt_of_scale
 from groundswell.settings.tables import Settings
 from groundswell.store.opening import open_line
 from groundswell.store.recording.reader import Recording
@@ -31,6 +32,8 @@ def open_with_settings(
     if (dt_s := settings.input.dt_s) and dt_s > _LONGEST_USUAL_DT_S:
         warn([f"--dt (dt_s) is in seconds, and {dt_s:g} s is very long; 0.4 ns is 0.4e-9, and 2 ms is 2e-3"])
     warn(source.warnings)
+    if doubt := doubt_of_scale(source.info, settings.depth):
+        warn([f"{source.path.name}: {doubt}"])
     return source, settings
 
 

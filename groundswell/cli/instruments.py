@@ -48,7 +48,12 @@ def send_instrument(
         stop = stack.enter_context(_stop_on_signal())
         instrument = stack.enter_context(closing(_instrument(name, settings)))
         address = settings.gps.address
-        gps = stack.enter_context(closing(Receiver(address, settings.gps, _report))) if address else None
+        offset_s = settings.input.clock_offset_s or 0.0
+        gps = (
+            stack.enter_context(closing(Receiver(address, settings.gps, _report, offset_s)))
+            if address
+            else None
+        )
         if follow or is_address(name):
             say(f"following {name}; Ctrl-C ends the line, and a second one leaves without waiting")
         else:

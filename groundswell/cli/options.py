@@ -142,6 +142,11 @@ correcting = together(
         "--grid-bytes", "input.grid_bytes", "INLINE,CROSSLINE", "Where a SEG-Y cube keeps these numbers."
     ),
     setting("--float-format", "input.float_format", "ibm|ieee", "A SEG-Y file's kind of float."),
+    setting("--transpose", "input.transpose", None, "An array or picture holds its traces the other way."),
+    setting("--positions", "input.positions", "FILE", "CSV, GPX or NMEA, in place of the line's positions."),
+    setting(
+        "--clock-offset", "input.clock_offset_s", "SECONDS", "How far the traces' clock is ahead of UTC."
+    ),
 )
 reading = together(
     correcting,
@@ -154,6 +159,7 @@ locating = together(
     setting("--sweep", "locate.sweep.file", "FILE", "The emitted sweep, for records not yet correlated."),
     setting("--sweep-channel", "locate.sweep.channel", "N", "The channel, from 0, that recorded the sweep."),
     setting("--receivers", "locate.geometry.file", "FILE", "Receiver positions, as CSV or P1/90."),
+    setting("--receivers-line", "locate.geometry.line", "NAME", "Which line of a P1/90 file this is."),
     setting("--spacing", "locate.geometry.spacing_m", "METRES", "Channels lie this far apart on a line."),
 )
 tracking = together(

@@ -1,6 +1,7 @@
 """Reads a file's bytes and finds the files beside it, with errors that a user can act on."""
 
 import os
+from collections.abc import Iterable
 from pathlib import Path
 
 from groundswell.core.errors import FileError
@@ -20,6 +21,27 @@ def read_bytes(path: Path, offset: int, size: int) -> bytes:
             return file.read(size)
     except OSError as error:
         raise FileError(f"cannot read {path}: {error.strerror}") from None
+
+
+def read_pieces(path: Path, offsets: Iterable[int], size: int) -> list[bytes]:
+    try:
+        with path.open("rb", buffering=0) as file:
+            return [file.read(size) for offset in offsets if file.seek(offset) == offset]
+    except OSError as error:
+        raise FileError(f"cannot read {path}: {error.strerror}") from None
+
+
+def refuse_placeholder(path: Path, head: bytes) -> None:
+    """Raise if the file only stands for one that was never fetched."""
+    start = head[:512].lstrip(b"\xef\xbb\xbf \t\r\n").lower()
+    if start.startswith(b"version https://git-lfs"):
+        raise FileError(
+            f"{path} is a Git LFS pointer, a short text placeholder and not data; run git lfs pull"
+        )
+    if start.startswith(b"/annex/objects/") or start.lstrip(b"./").startswith(b"git/annex/objects/"):
+        raise FileError(f"{path} is a git-annex placeholder and not data; run git annex get")
+    if start.startswith((b"<!doctype html", b"<html")):
+        raise FileError(f"{path} is a web page, saved in place of the data; download the raw file")
 
 
 def sibling(path: Path, *suffixes: str) -> Path | None:

@@ -1,16 +1,18 @@
 """A stored line, whatever holds it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Annotated, Literal
 
 import msgspec
+import numpy as np
 
 from groundswell.core.errors import FileError
 from groundswell.core.settings import Section
-from groundswell.core.traces import LineInfo, Positive, TraceBlock
+from groundswell.core.traces import Array, LineInfo, Positive, TraceBlock
 
+POSITIONS_NOTE = "positions from"  # a line has this note once the user's positions have replaced its own
 _BLOCK_BYTES = 1 << 20
 
 _HeaderByte = Annotated[int, msgspec.Meta(ge=1, le=237)]
@@ -24,13 +26,21 @@ class InputSettings(Section, frozen=True):
     length_unit: Literal["m", "ft"] | None = None
     kind: Literal["profile", "shots"] | None = None
     grid_bytes: tuple[_HeaderByte, _HeaderByte] | None = None
+    wave: Literal["radar", "sound"] | None = None
+    transpose: bool = False
+    positions: str | None = None
+    clock_offset_s: Annotated[float, msgspec.Meta(gt=-1e10, lt=1e10)] | None = None
 
 
 class TraceSource(ABC):
-    """A stored line. Traces count from 0 across all channels, in the order that they were stored."""
+    """A stored line. Traces count from 0 across all channels, in the order that they were stored.
+
+    `place`, where it is set, is applied to the headers of all that is read.
+    """
 
     format: str
     info: LineInfo
+    place: Callable[[Array], None] | None = None
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -50,6 +60,15 @@ class TraceSource(ABC):
         size = max(1, _BLOCK_BYTES // (self.info.n_samples * self.info.dtype.itemsize + 128))
         for first in range(seq, total, size):
             yield self.read(first, min(size, total - first))
+
+    def gps_time_s(self, headers: Array) -> Array:
+        """When these traces were recorded, by the line's GPS file. NaN where that does not say."""
+        return np.full(len(headers), np.nan)
+
+    def _placed(self, block: TraceBlock) -> TraceBlock:
+        if self.place:
+            self.place(block.headers)
+        return block
 
     def require_traces(self) -> None:
         if not self.count():

@@ -2,12 +2,12 @@
 
 import csv
 import itertools
+import re
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 from groundswell.core.errors import FileError
-from groundswell.drivers.text import read_text
 
 IsHeader = Callable[[list[str]], bool]
 
@@ -37,12 +37,17 @@ def find_table(path: Path, lines: Iterable[str], is_header: IsHeader) -> Table |
     lines = iter(lines)
     for count, line in enumerate(itertools.islice(lines, HEADER_WITHIN_LINES), 1):
         for separator in (*sorted(",;\t|", key=line.count, reverse=True), " "):
-            if is_header(header := _split(line.strip(" "), separator)):
+            if is_header(header := split_cells(line.strip(" "), separator)):
                 return Table(header, _rows_below(path, lines, separator, count))
     return None
 
 
-def _split(line: str, separator: str) -> list[str]:
+def split_cells(line: str, separator: str) -> list[str]:
+    """A space stands for any run of white space."""
+    if separator == " ":
+        line = line.replace("\t", " ").strip()
+    elif '"' not in line:
+        return [cell.strip() for cell in line.split(separator)]
     cells = next(csv.reader([line[:_MAX_LINE_LETTERS]], delimiter=separator, skipinitialspace=True))
     return [cell.strip() for cell in cells]
 
@@ -60,13 +65,24 @@ def _rows_below(path: Path, lines: Iterator[str], separator: str, above: int) ->
         ) from None
 
 
-def loose_rows(path: Path, is_header: IsHeader) -> list[Row]:
-    """All but the comments of a table that may have no header, so that its last lines show the separator."""
-    lines = [(n, line) for n, line in enumerate(read_text(path).split("\n"), 1) if line.strip(" \t,;")]
-    lines = [(n, line) for n, line in lines if not line.lstrip().lower().startswith(("#", "sep="))]
+def is_comment(line: str) -> bool:
+    """A spreadsheet's #DIV/0! or #N/A is a cell."""
+    return re.match(r'[ "]*(%|#(?![A-Z/0]+[!?]|N/A))', line) is not None
+
+
+def text_rows(text: str, *, comments: bool = False) -> list[tuple[int, str]]:
+    """The lines that hold anything, with their numbers."""
+    lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;|"')]
+    lines = [(n, line) for n, line in lines if not line.lstrip(' "').lower().startswith("sep=")]
+    return [(n, line) for n, line in lines if comments or not is_comment(line)]
+
+
+def loose_rows(lines: list[tuple[int, str]]) -> list[Row]:
+    """The cells of a table with no header, whose last lines show the separator."""
     last = [line for _, line in lines[-3:]]
-    separator = next((mark for mark in ";\t|," if all(mark in line for line in last)), None)
-    spaced_header = bool(lines) and "," not in lines[0][1] and is_header(lines[0][1].split())
-    if separator is None or (separator == "," and spaced_header):
-        return [Row(n, [cell.strip('"') for cell in line.split()]) for n, line in lines]
-    return [Row(n, _split(line, separator)) for n, line in lines]
+    separator = next((mark for mark in ";\t|," if all(mark in line for line in last)), " ")
+    if separator == "," and all(re.search(r"\d +[-+\d]", line) for line in last):
+        separator = " "
+    rows = [Row(n, split_cells(line, separator)) for n, line in lines]
+    width = max((place + 1 for _, cells in rows for place, cell in enumerate(cells) if cell), default=0)
+    return [Row(n, cells[:width]) for n, cells in rows]

@@ -8,12 +8,14 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from groundswell.core.errors import FileError
+from groundswell.drivers.files import refuse_placeholder
 
 _MAX_TEXT_BYTES = 16 << 20
 _CHUNK_BYTES = 1 << 18
 _LINE_END = re.compile(r"\r{0,3}\n|\r")
 # Thousands are grouped beyond doubt only by a space or an apostrophe, or before a different decimal mark.
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([ '\u2019]|[.,](?=\d{3}[.,]\d))\d{3}(?:\1\d{3})*(?:[.,]\d+)?$")
+_PLAIN = re.compile(r"-?[0-9]{1,18}(?:\.[0-9]{1,18})?")
 NUMBER = re.compile(r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?")
 
 
@@ -34,15 +36,18 @@ def _clean(text: str) -> str:
     return text.translate({0: None, 0x1A: None, 0xFEFF: None, 0xA0: " ", 0x2212: "-"})
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, most_bytes: int = _MAX_TEXT_BYTES) -> str:
     """The whole of a small text file, with `\\n` line ends."""
     try:
         with path.open("rb") as file:
-            raw = file.read(min(path.stat().st_size, _MAX_TEXT_BYTES + 1))
+            raw = file.read(min(path.stat().st_size, most_bytes + 1))
     except OSError as error:
         raise FileError(f"cannot read {path}: {error.strerror}") from None
-    if len(raw) > _MAX_TEXT_BYTES:
-        raise FileError(f"{path} is over {_MAX_TEXT_BYTES >> 20} MiB, so it is not a header or settings file")
+    if len(raw) > most_bytes:
+        raise FileError(
+            f"{path} is over {most_bytes >> 20} MiB, too large for a header, table or settings file"
+        )
+    refuse_placeholder(path, raw[:512])
     if encoding := wide_encoding(raw):
         text = raw.decode(encoding, "replace")
     else:
@@ -55,12 +60,20 @@ def read_text(path: Path) -> str:
 
 def number(text: str | None) -> float | None:
     """The finite number that `text` starts with, with a point or a comma as its decimal mark."""
+    if text and _PLAIN.fullmatch(text):
+        return float(text)
     text = unicodedata.normalize("NFKC", text or "").strip().strip("\"'")
     if grouped := _GROUPED.match(text):
         text = grouped[0].replace(grouped[1], "")
     found = NUMBER.match(text)
     value = float(found[0].replace(",", ".")) if found else math.nan
     return value if math.isfinite(value) else None
+
+
+def plain_number(cell: str) -> float | None:
+    """The number that is the whole of a table's cell."""
+    cell = unicodedata.normalize("NFKC", cell).strip().removeprefix("'")
+    return number(cell) if NUMBER.fullmatch(cell) or _GROUPED.match(cell) else None
 
 
 class KeyedHeader:

@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from groundswell.core.traces import intervals_s
 from groundswell.drivers.source import TraceSource
 
-_SPANNED = ("distance_m", "clock_s", "delay_s", "latitude_deg", "longitude_deg", "x_m", "y_m")
+_SPANNED = ("distance_m", "clock_s", "delay_s", "latitude_deg", "longitude_deg", "x_m", "y_m", "height_m")
 _PREFIXES = ((1.0, ""), (1e-3, "m"), (1e-6, "µ"), (1e-9, "n"), (1e-12, "p"))
 
 
@@ -18,6 +19,7 @@ def describe(source: TraceSource) -> dict[str, Any]:
     info, last_shot = source.info, -1
     counts = dict.fromkeys(("n_traces", "n_shots", "n_marks", "n_positioned"), 0)
     least, most = np.full(len(_SPANNED), np.inf), np.full(len(_SPANNED), -np.inf)
+    intervals: set[float] = set()
     for block in source.blocks():
         headers = block.headers
         if info.kind == "shots":
@@ -30,6 +32,12 @@ def describe(source: TraceSource) -> dict[str, Any]:
         counts["n_positioned"] += int(
             (np.isfinite(headers["latitude_deg"]) | np.isfinite(headers["x_m"])).sum()
         )
+        intervals |= (
+            set(np.unique(np.nan_to_num(intervals_s(block.headers, info))).tolist())
+            if (block.headers["dt_s"] > 0).any()
+            else {info.dt_s or 0}
+        )
+        intervals = {min(intervals), max(intervals)}
         values = np.array([block.headers[name] for name in _SPANNED])
         values[np.isinf(values)] = np.nan
         least, most = np.fmin(least, np.fmin.reduce(values, 1)), np.fmax(most, np.fmax.reduce(values, 1))
@@ -38,7 +46,14 @@ def describe(source: TraceSource) -> dict[str, Any]:
         for name, a, b in zip(_SPANNED, least.tolist(), most.tolist(), strict=True)
     }
     window_s = info.dt_s and info.dt_s * info.n_samples
-    return {"format": source.format, **counts, **info.facts(), "window_s": window_s, **spans}
+    return {
+        "format": source.format,
+        **counts,
+        **info.facts(),
+        "window_s": window_s,
+        **spans,
+        "own_dt_s": sorted(intervals) if len(intervals) > 1 else None,
+    }
 
 
 def _seconds(value: float) -> str:
@@ -57,11 +72,15 @@ def in_words(facts: dict[str, Any]) -> dict[str, str]:
         if facts["dt_s"]
         else "unknown",
     }
+    if facts["own_dt_s"]:
+        words["own intervals"] = (
+            " to ".join(map(_seconds, facts["own_dt_s"])) + ", by channel or along the line"
+        )
     if any(facts["delay_s"] or ()):
         words["delay"] = " to ".join(dict.fromkeys(map(_seconds, facts["delay_s"])))
     words["marks"] = str(facts["n_marks"])
     words["positions"] = f"on {facts['n_positioned']} traces" if facts["n_positioned"] else "none"
-    for name in ("latitude_deg", "longitude_deg", "x_m", "y_m", "distance_m"):
+    for name in ("latitude_deg", "longitude_deg", "x_m", "y_m", "height_m", "distance_m"):
         if facts[name]:
             label, unit = name.split("_")
             words[label] = f"{facts[name][0]:.9g} to {facts[name][1]:.9g} {unit}"

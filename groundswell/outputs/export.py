@@ -10,7 +10,7 @@ import msgspec
 
 from groundswell.core.errors import FileError, SettingsError
 from groundswell.core.settings import nearest_hint
-from groundswell.core.traces import LineInfo, TraceBlock
+from groundswell.core.traces import LineInfo, TraceBlock, intervals_s
 from groundswell.drivers.source import TraceSource
 from groundswell.outputs.gis.geojson import DEGREES, PlacedTable, placed_table, write_geojson
 from groundswell.outputs.traces.csv_rows import write_traces_csv
@@ -21,6 +21,19 @@ from groundswell.store.whole_file import refuse_existing, whole_file
 
 _TRACE_SUFFIXES = (*LINE_SUFFIXES, ".csv")
 _MAP_SUFFIXES = (".geojson", ".json")
+_OTHER_MAP_SUFFIXES = (
+    ".shp",
+    ".xyz",
+    ".kml",
+    ".kmz",
+    ".gpkg",
+    ".gpx",
+    ".dxf",
+    ".dwg",
+    ".gml",
+    ".tab",
+    ".las",
+)
 
 Advance = Callable[[int], None]
 
@@ -46,6 +59,8 @@ def plan(source: Path, line: TraceSource | None, out: Path, channel: int | None 
         outputs = [_map(table, out) for table in filter(None, map(placed_table, tables))][:1]
     elif suffix not in _TRACE_SUFFIXES:
         hint = nearest_hint(suffix, (*_TRACE_SUFFIXES, _MAP_SUFFIXES[0]))
+        if suffix in _OTHER_MAP_SUFFIXES or line is None:
+            hint = "give --out a .geojson, which a GIS opens; picks.csv and fixes.csv hold the points as .csv"
         raise FileError(f"cannot export to a {suffix} file: {hint}")
     elif line is None:
         raise FileError(
@@ -102,11 +117,20 @@ def _map(table: PlacedTable, out: Path) -> Output:
 def _traces(line: TraceSource, out: Path, channel: int | None, tables: list[Path]) -> Output:
     line.require_traces()
     whole = channel is None or line.info.n_channels == 1
-    info = line.info if whole else msgspec.structs.replace(line.info, n_channels=1, kind="profile")
+    info = line.info if whole else _channel_info(line, channel)
 
     def blocks(advance: Advance) -> Iterator[TraceBlock]:
         for block in line.blocks():
-            yield block if whole else _one_channel(block, channel)
+            part = block if whole else _one_channel(block, channel)
+            if (
+                out.suffix.lower() == ".npy"
+                and info.dt_s
+                and (intervals_s(part.headers, line.info) != info.dt_s).any()
+            ):
+                line.warn(
+                    f"its traces differ in interval, which {out.name} cannot hold; SEG-Y and CSV keep it"
+                )
+            yield part
             advance(len(block))
 
     def write(path: Path, advance: Advance) -> str:
@@ -120,11 +144,20 @@ def _traces(line: TraceSource, out: Path, channel: int | None, tables: list[Path
     return Output(out, write, line.count())
 
 
+def _channel_info(line: TraceSource, channel: int | None) -> LineInfo:
+    """A channel may have an interval of its own."""
+    firsts = (intervals_s(_one_channel(block, channel).headers, line.info)[:1] for block in line.blocks())
+    dt_s = float(next((first[0] for first in firsts if len(first)), 0))
+    return msgspec.structs.replace(line.info, n_channels=1, kind="profile", dt_s=dt_s if dt_s > 0 else None)
+
+
 def _one_channel(block: TraceBlock, channel: int | None) -> TraceBlock:
     wanted = block.headers["channel"] == channel
     headers = block.headers[wanted]
     headers["channel"] = 0
-    return TraceBlock(block.seq, block.samples[wanted], headers)
+    return TraceBlock(
+        block.seq, block.samples[wanted], headers, None if block.vendor is None else block.vendor[wanted]
+    )
 
 
 def _in_words(count: int, info: LineInfo) -> str:

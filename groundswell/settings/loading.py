@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from msgspec.structs import replace
+
 from groundswell.core.errors import SettingsError
 from groundswell.core.settings import build, may_be_thousands, merged, nearest_hint
 from groundswell.drivers.text import read_text
@@ -14,6 +16,7 @@ from groundswell.settings.toml_text import check_depth, check_length, parse_toml
 _PACKAGE = Path(__file__).parents[1]
 # The wheel carries the presets inside the package; a checkout keeps them beside it.
 PRESETS = _PACKAGE / "config" if (_PACKAGE / "config").is_dir() else _PACKAGE.parent / "config"
+_FASTEST_SOUND_M_S = 1e5
 _SPEED_NAMES = {"speed_m_s", "permittivity"}
 _TYPOGRAPHIC_QUOTES = str.maketrans("\u201c\u201d\u2018\u2019", "\"\"''")
 
@@ -26,7 +29,17 @@ def load_settings(
     values: dict[str, Any] = {}
     for layer in (base or {}, _read(config) if config else {}, changes):
         values = merged(_without_rival_speed(values, layer), layer)
-    return build(Settings, values)
+    return _with_wave(build(Settings, values))
+
+
+def _with_wave(settings: Settings) -> Settings:
+    """A speed says what kind of wave the user expects, which helps to read a file that does not say."""
+    depth = settings.depth
+    speed_m_s = depth.speed_m_s[0] if isinstance(depth.speed_m_s, tuple) else depth.speed_m_s
+    if settings.input.wave or not (speed_m_s or depth.permittivity or depth.plate_amplitude):
+        return settings
+    wave = "sound" if speed_m_s and speed_m_s < _FASTEST_SOUND_M_S else "radar"
+    return replace(settings, input=replace(settings.input, wave=wave))
 
 
 def _without_rival_speed(values: dict[str, Any], layer: Mapping[str, Any]) -> dict[str, Any]:

@@ -54,9 +54,7 @@ class GrowingCopy(Output):
     def put(self, block: TraceBlock) -> None:
         source = self._source
         # A writer's buffers know nothing of traces, so each write ends inside the next one.
-        self._extend(
-            source.path, source.data_start + block.end * source.record_bytes + source.record_bytes // 3
-        )
+        self._extend(source.path, int(source.ends_in_file(block.end - 1, 1)[0]) + source.record_bytes // 3)
         for log in self._logs:
             self._extend(log, file_size(log) * block.end // self._total)
 

@@ -12,8 +12,8 @@ import pynmea2
 
 from groundswell.core.errors import SettingsError
 from groundswell.core.traces import HEADER, Array
-from groundswell.drivers.live.clocks import DAY_S
-from groundswell.drivers.navigation.nmea import GpsFix
+from groundswell.drivers.navigation.fixes import GpsFix
+from groundswell.drivers.navigation.times import DAY_S
 from groundswell.drivers.source import TraceSource
 from groundswell.simulators.outlets import Outlet
 from groundswell.simulators.pacing import pauses_s

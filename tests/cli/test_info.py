@@ -57,7 +57,7 @@ import sys
 from groundswell.cli.main import groundswell, main
 for name in groundswell.list_commands(None):
     assert main([name, "--help"]) == 0
-assert main(["--help"]) == main(["info", sys.argv[1], "--config", "road"]) == 0
+assert main(["--help"]) == main(["info", sys.argv[1], "--config", "subbottom"]) == 0
 assert not {"numba", "scipy", "matplotlib"} & sys.modules.keys()
 """
     command = [sys.executable, "-c", script, make.segy(tmp_path, interval=250)]

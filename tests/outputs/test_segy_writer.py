@@ -9,7 +9,6 @@ from segyio import BinField, TraceField
 
 from groundswell.core.errors import FileError
 from groundswell.core.traces import MEASURED_FIELDS, LineInfo, TraceBlock, blank_headers
-from groundswell.drivers.formats.segy import SegyFile
 from groundswell.drivers.source import InputSettings
 from groundswell.outputs.traces.segy import write_line
 from tests.drivers import field_files as make
@@ -120,7 +119,7 @@ def test_times_and_places_read_back_the_same(tmp_path, columns, dt_s):
         columns = columns | {"delay_s": columns["delay_s"] / 1e6}
     info, block = line(facts=facts, **columns)
     source, found = read_all(written(tmp_path, info, block))
-    assert (source.info, source.warnings) == (info, [])
+    assert (source.info.facts(), source.warnings) == (info.facts(), [])
     assert_same_headers(found.headers, block.headers)
 
 
@@ -197,8 +196,8 @@ def test_every_real_line_reads_back(data, tmp_path):
     assert len(paths) >= 45
     for path in paths:
         source, block = read_all(path)
-        for like in {None, source if isinstance(source, SegyFile) else None}:
-            out = written(tmp_path, source.info, block, like)
+        for vendor in {None, source.info.vendor}:
+            out = written(tmp_path, msgspec.structs.replace(source.info, vendor=vendor), block)
             copy, found = read_all(out)
             with peer(out) as file:
                 np.testing.assert_array_equal(file.trace.raw[:], block.samples, err_msg=path.name)

@@ -41,7 +41,10 @@ def plain(tmp_path):
 
 
 def test_our_own_formats_are_readers_too():
-    assert all(issubclass(reader, Reader) and reader.suffixes for reader in READERS)
+    assert all(issubclass(reader, Reader) for reader in READERS)
+    assert [reader.format for reader in READERS if not reader.suffixes + reader.shared_suffixes] == [
+        "picture"
+    ]
 
 
 def test_a_plugged_in_format_works_in_the_commands(install, tmp_path):

@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from groundswell.core.errors import GroundswellError, SettingsError
+from groundswell.drivers.source import InputSettings
 from groundswell.settings.loading import PRESETS, load_settings
 from groundswell.settings.tables import Settings
 from tests.support import run
@@ -33,7 +34,11 @@ def loaded(folder, raw):
 def test_a_file_is_read_and_the_rest_keeps_its_defaults(tmp_path):
     settings = loaded(tmp_path, CLEAN)
     assert (settings.track.method, settings.track.window) == ("lag", (10, 200))
-    assert (settings.depth.permittivity, settings.link.open, settings.input) == (6.5, True, Settings().input)
+    assert (settings.depth.permittivity, settings.link.open, settings.input) == (
+        6.5,
+        True,
+        InputSettings(wave="radar"),
+    )
 
 
 @pytest.mark.parametrize(

@@ -42,6 +42,7 @@ class GeometrySettings(Section, frozen=True):
     first_m: Finite = 0.0
     spacing_m: Finite | None = None
     depth_m: NotNegative | None = None
+    line: str | None = None
 
     def __post_init__(self) -> None:
         if self.file is not None and self.spacing_m is not None:

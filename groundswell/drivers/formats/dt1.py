@@ -99,6 +99,13 @@ class Dt1File(RecordFile):
         )
         return next(fitting, layouts[0])
 
+    def gps_time_s(self, headers: Array) -> Array:
+        found: Array = np.fmin.reduce([log.times_s(self._logged_as(headers)) for log in self._logs])
+        return found
+
+    def _logged_as(self, headers: Array) -> Array:
+        return self.count() - 1 - headers["trace"] if self._reversed else headers["trace"]
+
     def _decode(self, records: Array, headers: Array) -> Array:
         position_m = column(records, 4, "<f4").astype(float) * self._unit_m
         headers["distance_m"] = np.where(np.isfinite(position_m), position_m, np.nan)
@@ -110,5 +117,5 @@ class Dt1File(RecordFile):
             known = (clock_s > 0) & (clock_s <= _DAY_S)
             headers["clock_s"] = np.where(known, clock_s + days * _DAY_S, np.nan)
         for log in self._logs:
-            log.fill(headers, self.count() - 1 - headers["trace"] if self._reversed else None)
+            log.fill(headers, self._logged_as(headers))
         return records[:, _TRACE_HEADER_BYTES:].copy().view(self.info.dtype)

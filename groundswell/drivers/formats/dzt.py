@@ -61,20 +61,29 @@ class DztFile(RecordFile):
             "" if created is not None else "an impossible date",
             "" if self._dzx_is_whole or self.growing else "the damaged part of the DZX file",
         )
-        self._check_channel_windows(window_ns)
+        self._intervals_s = self._own_intervals_s(window_ns)
 
     def finish(self) -> None:
         if self.growing:
             self._read_dzx()  # the instrument writes it when the line ends
         super().finish()
 
-    def _check_channel_windows(self, window_ns: float) -> None:
+    def _own_intervals_s(self, window_ns: float) -> Array:
+        """By channel; NaN for one that has the first's. Each antenna may have its own range."""
+        own_s = np.full(self.info.n_channels, np.nan)
         for channel in range(1, self.info.n_channels):
             raw = read_bytes(self.path, channel * _HEADER_BYTES + 26, 4)
             own_ns = plausible(as_typed(struct.unpack("<f", raw)[0])) if len(raw) == 4 else None
-            if own_ns and own_ns != window_ns and not self.settings.dt_s:
-                dt_s = own_ns / self.info.n_samples / 1e9
-                self.warn(f"channel {channel} has its own interval; for its times use --dt {dt_s:.6g}")
+            if own_ns and own_ns != window_ns and self.settings.dt_s:
+                self.warn(
+                    f"channel {channel} has its own interval, but --dt (dt_s) is used for every channel"
+                )
+            elif own_ns and own_ns != window_ns:
+                own_s[channel] = own_ns / self.info.n_samples / 1e9
+        return own_s
+
+    def gps_time_s(self, headers: Array) -> Array:
+        return self._positions.times_s(headers["trace"])
 
     def _decode(self, records: Array, headers: Array) -> Array:
         stored = records.view(_STORED_TYPES[self._bits])
@@ -85,6 +94,8 @@ class DztFile(RecordFile):
         headers["mark"] = flagged | self._listed_marks.holds(headers["trace"])
         if self.info.trace_rate_hz and not self.info.trace_spacing_m:
             headers["clock_s"] = headers["trace"] / self.info.trace_rate_hz
+        if self.info.n_channels > 1:
+            headers["dt_s"] = self._intervals_s[headers["channel"]]
         self._positions.fill(headers)
         samples = centred(stored).copy()
         samples[:, :2] = 0

@@ -11,14 +11,26 @@ import numpy as np
 
 from groundswell.core.traces import Array
 from groundswell.drivers.files import sibling
-from groundswell.drivers.formats.records import RecordFile
-from groundswell.drivers.navigation.nmea import NO_FIX, GpsFix, checked_fix, parse_position
-from groundswell.drivers.text import GrowingText, number
+from groundswell.drivers.navigation.fixes import (
+    FIX_FIELDS,
+    NO_FIX,
+    GpsFix,
+    Reports,
+    between,
+    brackets,
+    checked_fix,
+    nearest,
+)
+from groundswell.drivers.navigation.nmea import KINDS, parse_time_s, sentences_in
+from groundswell.drivers.navigation.times import DAY_S, written_time_s
+from groundswell.drivers.reader import Reader
+from groundswell.drivers.tables import split_cells
+from groundswell.drivers.text import GrowingText, number, plain_number
 
 # A gap in the log this many times as long as those on both sides of it is an outage, and is not bridged.
 _OUTAGE_RATIO = 10
-_POSITION_SENTENCE = re.compile(r"\$[A-Z]{2}(GGA|RMC)[^\"]*", re.IGNORECASE)
-_DAMAGED, _RMC, _GGA_WITHOUT_FIX, _GGA = range(4)
+_DAMAGED, _WITHOUT_HEIGHT, _GGA_WITHOUT_FIX, _GGA = range(4)
+_WIDTH = len(FIX_FIELDS) + 1
 
 
 class PositionLog(ABC):
@@ -28,42 +40,51 @@ class PositionLog(ABC):
     """
 
     suffix: str
+    _holds = f"{KINDS} sentence"
 
-    def __init__(self, file: RecordFile, *names: Path) -> None:
+    def __init__(self, file: Reader, *names: Path) -> None:
         self._file = file
         self._names = (file.path, *names)
         self._text: GrowingText | None = None
         self._complete = False
         # The trace numbers lie apart from the places, so that a search needs no copy of them.
         self._traces = array("q")
-        self._places = array("d")  # latitude, longitude, height
+        self._places = array("d")  # a GpsFix, then its time of day
         self._last_rank = _DAMAGED
+        self._reports = Reports()
+        self._needs_times = file.settings.positions is not None
 
     @abstractmethod
     def _parse(self, line: str) -> None: ...
 
     def fill(self, headers: Array, logged_as: Array | None = None) -> None:
         """`logged_as` gives the numbers that these traces have in the log, if not their own."""
+        if (places := self._at(headers["trace"] if logged_as is None else logged_as)) is not None:
+            for name, values in zip(FIX_FIELDS, places.T, strict=False):
+                headers[name] = values
+
+    def times_s(self, traces: Array) -> Array:
+        """By the GPS's clock, since a midnight. They are kept only if the user gives positions."""
+        places = self._at(traces)
+        return np.full(len(traces), np.nan) if places is None else places[:, -1]
+
+    def _at(self, traces: Array) -> Array | None:
         self._catch_up()
         if not self._traces:
-            return
-        numbers, places = np.frombuffer(self._traces, np.int64), np.frombuffer(self._places).reshape(-1, 3)
-        traces, last = headers["trace"] if logged_as is None else logged_as, len(numbers) - 1
-        after = np.searchsorted(numbers, traces).clip(max=last)
-        before = np.where(numbers[after] == traces, after, (after - 1).clip(min=0))
-        gap = numbers[after] - numbers[before]
+            return None
+        numbers, places = (
+            np.frombuffer(self._traces, np.int64),
+            np.frombuffer(self._places).reshape(-1, _WIDTH),
+        )
+        before, after, share = brackets(numbers, traces)
         usual_gap = np.maximum(
             numbers[before] - numbers[(before - 1).clip(min=0)],
-            numbers[(after + 1).clip(max=last)] - numbers[after],
+            numbers[(after + 1).clip(max=len(numbers) - 1)] - numbers[after],
         )
-        outage = (usual_gap > 0) & (gap > _OUTAGE_RATIO * usual_gap)
-        share = (traces - numbers[before]) / np.maximum(gap, 1)
-        share[(traces < numbers[0]) | (traces > numbers[-1]) | outage] = np.nan
-        change = places[after] - places[before]
-        change[:, 1] -= 360 * np.round(change[:, 1] / 360)  # the short way over the date line
-        place = places[before] + share[:, None] * change
-        place[:, 1] -= 360 * np.round(place[:, 1] / 360)
-        headers["latitude_deg"], headers["longitude_deg"], headers["height_m"] = place.T
+        share[(usual_gap > 0) & (numbers[after] - numbers[before] > _OUTAGE_RATIO * usual_gap)] = np.nan
+        start, end = places[before], places[after]
+        end[:, -1] = nearest(end[:, -1], start[:, -1], DAY_S)
+        return between(start, end, share)
 
     def _catch_up(self) -> None:
         if self._complete:
@@ -79,17 +100,34 @@ class PositionLog(ABC):
                 self._parse(line.strip())
         except OSError as error:
             self._file.warn(f"no positions, as {self._text.path.name} cannot be read: {error.strerror}")
+        else:
+            if self._complete:
+                self._say_what_is_missing(self._text.path.name)
 
-    def _add(self, trace: int, fix: GpsFix, rank: int = _GGA) -> None:
+    def _say_what_is_missing(self, name: str) -> None:
+        n_traces = -(-self._file.count() // self._file.info.n_channels)
+        if doubt := self._reports.doubt():
+            outcome = "some traces have no position" if self._reports.placed else "no positions"
+            self._file.warn(f"{outcome}: in {name}, {doubt}")
+        elif not self._reports.placed:
+            self._file.warn(f"no positions: {name} holds no {self._holds}")
+        elif not self._traces or self._traces[0] >= n_traces:
+            self._file.warn(f"no positions: {name} ties no fix to any of the line's {n_traces} traces")
+
+    def _add_row(self, trace: int, fix: GpsFix, time_s: float | None = None) -> None:
+        self._reports.note(fix)
+        self._add(trace, fix, time_s, _GGA if fix.is_placed else _GGA_WITHOUT_FIX)
+
+    def _add(self, trace: int, fix: GpsFix, time_s: float | None, rank: int) -> None:
         """Of several reports at one trace, the first of the highest rank holds."""
-        traces = self._traces
+        traces, row = self._traces, (*fix, math.nan if time_s is None else time_s)
         if not 0 <= trace < 1 << 40:
             return
         if not traces or trace > traces[-1]:
             traces.append(trace)
-            self._places.extend(fix)
+            self._places.extend(row)
         elif (trace == traces[-1] and rank > self._last_rank) or self._last_is_stray(trace):
-            traces[-1], self._places[-3:] = trace, array("d", fix)
+            traces[-1], self._places[-_WIDTH:] = trace, array("d", row)
         else:
             return
         self._last_rank = rank
@@ -99,44 +137,53 @@ class PositionLog(ABC):
         return (self._traces[-2] if len(self._traces) > 1 else -1) < trace < self._traces[-1]
 
     def _add_sentence(self, trace: int, text: str) -> None:
-        if found := _POSITION_SENTENCE.search(text):
-            fix = parse_position(found[0].strip())
+        for sentence, fix in sentences_in(text) if "$" in text else ():
+            time_s = parse_time_s(sentence) if self._needs_times else None
             if fix is None:
-                self._add(trace, NO_FIX, _DAMAGED)
-            elif found[1].upper() == "RMC":  # it has no height, and may repeat a fix that has been lost
-                self._add(trace, fix, _RMC)
+                self._reports.note(None)
+                self._add(trace, NO_FIX, None, _DAMAGED)
+            elif sentence[3:6].upper() in ("RMC", "GLL"):  # these may repeat a fix that has been lost
+                self._reports.note(fix)
+                self._add(trace, fix, time_s, _WITHOUT_HEIGHT)
             else:
-                self._add(trace, fix, _GGA_WITHOUT_FIX if math.isnan(fix.latitude_deg) else _GGA)
+                self._add_row(trace, fix, time_s)
 
 
-class DzgLog(PositionLog):
-    """A line that names a scan, then the NMEA sentences heard at it."""
+class _HeadedLog(PositionLog):
+    """A heading that names a trace, then the NMEA sentences heard at it."""
 
-    suffix = ".dzg"
-    _heading = re.compile(r"\$GSSIS\s*,\s*(\d{1,12})", re.IGNORECASE)
+    _heading: re.Pattern[str]
     _trace = -1
 
     def _parse(self, line: str) -> None:
-        if found := self._heading.search(line):
-            self._trace = int(found[1])
-        self._add_sentence(self._trace, line)
+        # A heading may follow a cut sentence with no line end between them.
+        text, *rest = self._heading.split(line)
+        if text:
+            self._add_sentence(self._trace, text + "$" * bool(rest))
+        for place in range(0, len(rest), 2):
+            self._trace = self._numbered(int(rest[place]))
+            self._add_sentence(self._trace, rest[place + 1])
+
+    def _numbered(self, stated: int) -> int:
+        return stated
 
 
-class GpsLog(PositionLog):
-    """A line that names a trace, from 1, then the NMEA sentences heard at it."""
+class DzgLog(_HeadedLog):
+    suffix = ".dzg"
+    _heading = re.compile(r"\$GSSIS\s*,\s*(\d{1,12})", re.IGNORECASE)
+
+
+class GpsLog(_HeadedLog):
+    """Its traces count from 1."""
 
     suffix = ".gps"
     _heading = re.compile(r"trace\s*#\s*(\d{1,12})", re.IGNORECASE)
-    _trace = -1
     _merged_before = 0
 
-    def _parse(self, line: str) -> None:
-        if found := self._heading.search(line):
-            own = int(found[1]) - 1
-            if own == 0 and self._trace > self._merged_before:  # merged lines start their numbers again
-                self._merged_before = self._trace + 1
-            self._trace = self._merged_before + own
-        self._add_sentence(self._trace, line)
+    def _numbered(self, stated: int) -> int:
+        if stated == 1 and self._trace > self._merged_before:  # merged lines start their numbers again
+            self._merged_before = self._trace + 1
+        return self._merged_before + stated - 1
 
 
 class Gp2Log(PositionLog):
@@ -153,6 +200,7 @@ class CorLog(PositionLog):
     """Rows of a trace, from 1, a date, a time, and decimal degrees with their hemispheres."""
 
     suffix = ".cor"
+    _holds = "row with a trace number and a place"
 
     def _parse(self, line: str) -> None:
         cells = _cells(line.upper())
@@ -170,12 +218,35 @@ class CorLog(PositionLog):
                     number("".join(cells[north + 3 : north + 4])),
                 )
         trace = int(number(cells[0]) or 0) - 1
-        self._add(trace, fix, _GGA_WITHOUT_FIX if math.isnan(fix.latitude_deg) else _GGA)
+        written = next((cell for cell in cells if ":" in cell), "") if self._needs_times else ""
+        self._add_row(trace, fix, written_time_s(written) if written else None)
+
+
+class UsRadarLog(PositionLog):
+    """Rows of a count, a trace from 1, signed decimal degrees and a height."""
+
+    suffix = ".gps"
+    _holds = "row with a trace number and a place"
+
+    def _parse(self, line: str) -> None:
+        separator = next((mark for mark in "\t;|" if mark in line), ",")
+        _, trace, latitude, longitude, height_m = map(
+            plain_number, (split_cells(line, separator) + [""] * 5)[:5]
+        )
+        if trace is not None and abs(trace) < 1e12:
+            fix = (
+                NO_FIX
+                if latitude is None or longitude is None
+                else checked_fix(latitude, longitude, height_m)
+            )
+            self._add_row(int(trace) - 1, fix)
 
 
 def _cells(line: str) -> list[str]:
     """A row as the instrument wrote it, with tabs, or as a spreadsheet saved it again."""
     separator = next((mark for mark in "\t;|" if mark in line), "," if line.count(",") > 5 else " ")
+    if separator != " " and '"' not in line:
+        return split_cells(line, separator)
     try:
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
     except csv.Error:

@@ -75,6 +75,9 @@ class _BareFile(RecordFile):
             lines = []
         self._marks = MarkList(trace - 1 for trace in map(number, lines) if trace)
 
+    def gps_time_s(self, headers: Array) -> Array:
+        return self._positions.times_s(headers["trace"])
+
     def _decode(self, records: Array, headers: Array) -> Array:
         if self.info.trace_rate_hz:
             headers["clock_s"] = headers["trace"] / self.info.trace_rate_hz

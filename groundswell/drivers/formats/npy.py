@@ -15,6 +15,7 @@ from groundswell.drivers.files import read_bytes
 from groundswell.drivers.formats.records import RecordFile, centred
 
 _MAX_HEADER_BYTES = 1 << 14
+_LEAST_TO_JUDGE, _MOST_TO_JUDGE = 24, 1024
 
 
 class NpyFile(RecordFile):
@@ -41,6 +42,10 @@ class NpyFile(RecordFile):
             raise FileError(
                 f"{self.path} holds {self._stored} shaped {self.shape}; save numbers as (traces, samples)"
             )
+        if self.settings.transpose:  # the same bytes, in the other order
+            self.shape, self._column_order = self.shape[::-1], not self._column_order
+            if not self.shape[-1]:
+                raise FileError(f"{self.path} holds no samples; save it again")
         self.data_start, self.stated_count = head.tell(), math.prod(self.shape[:-1])
         self.record_bytes = self.shape[-1] * self._stored.itemsize
         if self._column_order and self.count() < self.stated_count:
@@ -48,6 +53,29 @@ class NpyFile(RecordFile):
         kind, bits = self._stored.kind, 8 * self._stored.itemsize
         sample_type = "float64" if bits > 32 else "float32" if kind == "f" else f"int{bits}"
         self._describe(n_samples=self.shape[-1], sample_type=sample_type, dt_s=None)
+        if len(self.shape) == 2 and not self.settings.transpose and not self.growing and self._looks_turned():
+            self.warn(
+                f"read as {self.shape[0]} traces of {self.shape[1]} samples, but its layers run the other "
+                "way; if it is stored as (samples, traces), give --transpose"
+            )
+
+    def _looks_turned(self) -> bool:
+        """Layers show in the mean trace. In a turned array they show in each trace's mean instead."""
+        if min(self.shape) < _LEAST_TO_JUDGE or self.count() < self.stated_count:
+            return False
+        whole = np.memmap(
+            self.path, self._stored, "r", self.data_start, self.shape, "F" if self._column_order else "C"
+        )
+        with np.errstate(invalid="ignore", over="ignore"):
+            part = np.nan_to_num(
+                whole[:_MOST_TO_JUDGE, :: -(-self.shape[1] // 128)].astype(np.float32), posinf=0, neginf=0
+            )
+        part = part.astype(float) - part.mean(dtype=float)
+        by_trace, by_sample = part.mean(1), part.mean(0)
+        # Unlike a drifting level, a pulse is smooth over a few samples, and yet swings within some tens.
+        near, far = (np.mean(np.diff(by_trace[::step]) ** 2) / 2 for step in (1, 8))
+        is_pulse = near < 0.5 * by_trace.var() and near < 0.5 * far
+        return bool(is_pulse and by_trace.var() > max(10 * by_sample.var(), 0.05 * part.var()))
 
     def count(self) -> int:
         stored = super().count()

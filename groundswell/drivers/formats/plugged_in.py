@@ -76,7 +76,7 @@ class PluginFile(Reader):
     def read(self, seq: int, count: int) -> TraceBlock:
         if not count:
             return TraceBlock(seq, np.empty((0, self.info.n_samples), self.info.dtype), np.empty(0, HEADER))
-        return self._call(lambda: self._checked(seq, count))
+        return self._placed(self._call(lambda: self._checked(seq, count)))
 
     def finish(self) -> None:
         super().finish()

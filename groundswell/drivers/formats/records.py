@@ -1,10 +1,10 @@
-"""What our file formats share: equal-sized records, read on demand from a file that may be growing."""
+"""What our file formats share. Most are equal records, read on demand from a file that may be growing."""
 
 import os
 from abc import abstractmethod
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import msgspec
 import numpy as np
@@ -16,12 +16,10 @@ from groundswell.drivers.reader import Reader
 from groundswell.drivers.source import InputSettings
 
 
-class RecordFile(Reader):
-    """A file of equal records, one a trace. A subclass sets the layout and decodes records."""
+class OurFile(Reader):
+    """A format of our own. A file with one of `shared_suffixes` is a line only if its content says so."""
 
-    data_start = 0
-    record_bytes: int
-    stated_count = 0  # what a header claims: only ever a cross-check
+    shared_suffixes: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, path: Path, settings: InputSettings, *, growing: bool = False) -> None:
         super().__init__(path, settings, growing=growing)
@@ -29,9 +27,52 @@ class RecordFile(Reader):
         if not growing:
             self.finish()
 
+    @classmethod
+    def is_line(cls, path: Path) -> bool:
+        """Whether a file that it recognises holds traces, where the format is a general one."""
+        return True
+
     @abstractmethod
     def _open(self) -> None:
-        """Set `info`, `data_start` and `record_bytes`."""
+        """Find the layout, and set `info`."""
+
+    def _describe(self, *, dt_s: float | None, **fields: Any) -> None:
+        """Set `info`, with the user's interval before the file's."""
+        dt_s = self.settings.dt_s or plausible(dt_s)
+        if dt_s is None:
+            self.warn("no sample interval is stated, so times are left empty; give it with --dt (dt_s)")
+        notes = {key: text[:200] for key, text in fields.pop("notes", {}).items() if text}
+        name = os.fsencode(self.path.stem).decode(errors="replace")
+        fields = {"name": name, "dt_s": dt_s, "notes": notes, **fields}
+        try:
+            self.info = msgspec.convert(fields, LineInfo)
+        except msgspec.ValidationError as error:
+            raise FileError(f"{self.path} has a damaged {self.format} header: {error}") from None
+
+    def _optional(self, *doubts: str) -> None:
+        """One warning for all the optional metadata that could not be used."""
+        if any(doubts):
+            self.warn(f"ignored {', '.join(filter(None, doubts))}")
+
+
+class IndexedFile(OurFile):
+    """A file whose traces are found through an index or a library, not by their size."""
+
+    @abstractmethod
+    def _read(self, seq: int, count: int) -> tuple[Array, Array]:
+        """The samples and the headers."""
+
+    def read(self, seq: int, count: int) -> TraceBlock:
+        with np.errstate(invalid="ignore", over="ignore"):
+            return self._placed(TraceBlock(seq, *self._read(seq, count)))
+
+
+class RecordFile(OurFile):
+    """A file of equal records, one a trace. A subclass sets `data_start` and `record_bytes`, and decodes."""
+
+    data_start = 0
+    record_bytes: int
+    stated_count = 0  # what a header claims: only ever a cross-check
 
     @abstractmethod
     def _decode(self, records: Array, headers: Array) -> Array:
@@ -40,7 +81,7 @@ class RecordFile(Reader):
     def finish(self) -> None:
         """Take the file as complete, and warn if it ends inside a trace."""
         self.growing = False
-        if spare := self._data_bytes() - self.count() * self.record_bytes:
+        if spare := self._spare_bytes():
             self.warn(
                 f"cut inside a trace; all {self.count()} whole traces are read, {spare} bytes left over"
             )
@@ -63,14 +104,16 @@ class RecordFile(Reader):
         return self.data_start + self.record_bytes * np.arange(seq + 1, seq + count + 1)
 
     def read(self, seq: int, count: int) -> TraceBlock:
-        records = self._records(seq, count)
-        headers = blank_headers(seq, count, self.info.n_channels)
+        return self._decoded(seq, self._records(seq, count))
+
+    def _decoded(self, seq: int, records: Array) -> TraceBlock:
+        headers = blank_headers(seq, len(records), self.info.n_channels)
         if self.info.trace_spacing_m:
             headers["distance_m"] = headers["trace"] * self.info.trace_spacing_m
         # Damaged headers and samples hold signalling NaNs and huge values; both become "unknown" later.
         with np.errstate(invalid="ignore", over="ignore"):
             samples = np.require(self._decode(records, headers), self.info.dtype, ["C", "W"])
-        return TraceBlock(seq, samples, headers)
+        return self._placed(TraceBlock(seq, samples, headers))
 
     def _records(self, seq: int, count: int) -> Array:
         raw = read_bytes(self.path, self.data_start + seq * self.record_bytes, count * self.record_bytes)
@@ -78,26 +121,11 @@ class RecordFile(Reader):
             raise FileError(f"{self.path} shrank while it was being read; open it again")
         return np.frombuffer(raw, np.uint8).reshape(count, self.record_bytes)
 
+    def _spare_bytes(self) -> int:
+        return self._data_bytes() - self.count() * self.record_bytes
+
     def _data_bytes(self) -> int:
         return max(0, file_size(self.path) - self.data_start)
-
-    def _describe(self, *, dt_s: float | None, **fields: Any) -> None:
-        """Set `info`, with the user's interval before the file's."""
-        dt_s = self.settings.dt_s or plausible(dt_s)
-        if dt_s is None:
-            self.warn("no sample interval is stated, so times are left empty; give it with --dt (dt_s)")
-        notes = {key: text[:200] for key, text in fields.pop("notes", {}).items() if text}
-        name = os.fsencode(self.path.stem).decode(errors="replace")
-        fields = {"name": name, "dt_s": dt_s, "notes": notes, **fields}
-        try:
-            self.info = msgspec.convert(fields, LineInfo)
-        except msgspec.ValidationError as error:
-            raise FileError(f"{self.path} has a damaged {self.format} header: {error}") from None
-
-    def _optional(self, *doubts: str) -> None:
-        """One warning for all the optional metadata that could not be used."""
-        if any(doubts):
-            self.warn(f"ignored {', '.join(filter(None, doubts))}")
 
 
 class MarkList:

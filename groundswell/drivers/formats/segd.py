@@ -1,7 +1,8 @@
 """Demultiplexed SEG-D: one record a shot, and any number of records a file."""
 
 from bisect import bisect_right
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import accumulate
 from pathlib import Path
 
 import numpy as np
@@ -15,11 +16,12 @@ from groundswell.drivers.formats.segd_layout import (
     SEISMIC,
     ChannelSet,
     ShotRecord,
+    first_astray,
     first_record,
     read_record,
 )
 from groundswell.drivers.formats.segy_samples import IBM, IEEE, decode_samples
-from groundswell.drivers.formats.shot_index import ShotNumbers, channel_notes
+from groundswell.drivers.formats.shot_index import OWN_NUMBERS, ShotNumbers, channel_notes
 
 _SEGY_CODES = {"8036": 7, "8038": 2, "8048": IBM, "8058": IEEE}
 
@@ -67,7 +69,7 @@ class SegdFile(RecordFile):
         as_shots = {
             "kind": "shots",
             "n_channels": self._channels,
-            "notes": channel_notes(auxiliary, kinds[:0]),
+            "notes": channel_notes(auxiliary, kinds[:0]) | OWN_NUMBERS,
         }
         whole_numbers = record.code in ("8036", "8038") and not self._shots
         self._describe(
@@ -107,7 +109,7 @@ class SegdFile(RecordFile):
             else 0
         )
         runs, channel = [], 0
-        for found in record.sets:
+        for found in self._sound_sets(record, size):
             if found.dt_s != self._main.dt_s or (self._shots and channel + found.count > self._channels):
                 self.warn(
                     "channel sets with another sample interval, or beyond the first record's, are not read"
@@ -117,12 +119,29 @@ class SegdFile(RecordFile):
                 self.warn(f"longer traces are cut to {self._main.n_samples} samples")
             runs.append(_Run(self._total + channel, shot, channel, record, found))
             channel += found.count
-        if record.end is None or record.end > size:
+        if record.end is None or record.end > size or self._damage:
             self._unfinished = runs
             return False
         self._runs += runs
         self._unfinished, self._total, self._next = [], self._total + channel, record.end
         return True
+
+    def _sound_sets(self, record: ShotRecord, size: int) -> list[ChannelSet]:
+        """The record's channel sets, up to a trace that has lost or gained bytes."""
+        if (astray := first_astray(self.path, record, size)) is None:
+            return record.sets
+        good, start = astray
+        seq = self._total + good
+        self._damage = (
+            f"the header of trace {seq} is not at byte {start}, so bytes were lost or added in trace "
+            f"{seq - 1}; only the {seq - 1} traces before that are read, so copy the file again"
+        )
+        befores = accumulate((found.count for found in record.sets), initial=0)
+        return [
+            replace(found, count=min(found.count, good - 1 - before))
+            for found, before in zip(record.sets, befores, strict=False)
+            if before < good - 1
+        ]
 
     def finish(self) -> None:
         self.growing, count = False, self.count()
@@ -156,13 +175,18 @@ class SegdFile(RecordFile):
                     )
             headers["clock_s"][rows], headers["delay_s"][rows] = run.record.clock_s, found.delay_s
             done = rows.stop
-        return TraceBlock(seq, samples, headers)
+        return self._placed(TraceBlock(seq, samples, headers))
 
     def _decode(self, records: Array, headers: Array) -> Array:
         if self._code in _SEGY_CODES:
             return decode_samples(records, _SEGY_CODES[self._code], ">")
-        # Four 4-bit exponents, then four one's-complement fractions.
-        words = records.copy().view(">i2").reshape(len(records), -1, 5).astype(np.int32)
-        exponents, fractions = words[..., :1] >> np.array([12, 8, 4, 0], np.int32) & 15, words[..., 1:]
-        values: Array = np.ldexp((fractions + (fractions < 0)).astype(np.float32), exponents - 15)
-        return values.reshape(len(records), -1)
+        values: Array = unpack_20_bits(records.copy().view(">i2"), (12, 8, 4, 0)) / 2**15
+        return values
+
+
+def unpack_20_bits(words: Array, shifts: tuple[int, ...]) -> Array:
+    """Each five words are four 4-bit exponents, at these `shifts`, then four one's-complement numbers."""
+    groups = words.reshape(len(words), words.shape[1] // 5, 5).astype(np.int32)
+    exponents, numbers = groups[..., :1] >> np.array(shifts, np.int32) & 15, groups[..., 1:]
+    values: Array = (numbers + (numbers < 0)) << exponents
+    return values.reshape(len(words), 4 * groups.shape[1])

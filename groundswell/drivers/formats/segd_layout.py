@@ -91,6 +91,35 @@ def read_record(path: Path, start: int) -> ShotRecord | None:
     return ShotRecord(decimal(head[:2], second[:3]), code, _clock_s(head), sets, sum(n for _, n in used), end)
 
 
+def first_astray(path: Path, record: ShotRecord, size: int) -> tuple[int, int] | None:
+    """The first trace of the record from which on no header is in its place, and the byte where it should be.
+
+    Every header of a record begins with its file number and scan type.
+    """
+    starts = [
+        start
+        for found in record.sets
+        for start in range(
+            found.start, min(size - 3, found.start + found.count * found.trace_bytes), found.trace_bytes
+        )
+    ]
+    first = read_bytes(path, starts[0], 3) if starts else b""
+
+    def is_astray(start: int) -> bool:
+        head = read_bytes(path, start, 3)
+        return head[:2] != first[:2] or (head[2:] != first[2:] and not any(first[:2]))
+
+    good = len(starts)
+    while good > 1 and is_astray(starts[good - 1]):
+        good -= 1
+    if good == len(starts):
+        return None
+    # The last headers may only be damaged, if the next record or the file's end is where it should be.
+    if record.end == size or (record.end and read_bytes(path, record.end + 2, 2).hex() == record.code):
+        return None
+    return good, starts[good]
+
+
 def _check_readable(path: Path, code: str, revision: int) -> None:
     if code not in SAMPLE_BITS:
         what = "multiplexed SEG-D" if code in _MULTIPLEXED else f"in SEG-D format {code}"

@@ -10,6 +10,7 @@ _USUAL_GRID_BYTES = (189, 193)
 _ARC_SECONDS, _DEGREES, _DMS = 2, 3, 4
 # On a line that passes this near the origin, (0, 0) is a place and not a gap in the navigation.
 _NEAR_ORIGIN_M = 10_000
+_NEAR_NULL_ISLAND_DEG = 0.5
 
 
 class Places:
@@ -29,6 +30,16 @@ class Places:
         claims = self._claims_angles(first)
         self._angles_are_false = any(
             (claims & ~_on_globe(self._degrees(first, p))).any() for p in pairs.values()
+        )
+        # Small numbers are as likely a local grid as a line in the Gulf of Guinea.
+        stated = np.concatenate(
+            [self._degrees(first, pair)[:, claims & pair.any(0)] for pair in pairs.values()], 1
+        )
+        self._angles_are_false |= bool(stated.size and np.abs(stated).max() < _NEAR_NULL_ISLAND_DEG)
+        is_divided = radar and (layout.field(first, 71, "i2") > 1).any()
+        self.assumption = "; ".join(
+            ["the coordinates are lengths, though coded as angles"] * self._angles_are_false
+            + ["the coordinate scalar divides, as radar writers mean it to"] * bool(is_divided)
         )
         self._zero_is_place = {
             byte: bool((pair.any(0) & (np.hypot(*pair) * unit_m < _NEAR_ORIGIN_M)).any())
@@ -62,6 +73,9 @@ class Places:
         metres = np.where(angular, np.nan, self._unit_m)
         headers["x_m"], headers["y_m"] = place * metres
         headers["source_x_m"], headers["source_y_m"] = source * metres
+        if self._radar and (elevation := self._layout.scaled(records, 41, 69)).any():
+            is_scaled_up = self._layout.field(records, 69, "i2") > 1  # nobody can say what that means here
+            headers["height_m"] = np.where((elevation != 0) & ~is_scaled_up, elevation * self._unit_m, np.nan)
 
     def _known(self, records: Array, byte: int) -> Array:
         pair = self._pair(records, byte)

@@ -6,10 +6,10 @@ import msgspec
 import numpy as np
 
 from groundswell.core.errors import FileError
-from groundswell.core.traces import MAX_CHANNELS, Array, TraceBlock
+from groundswell.core.traces import MAX_CHANNELS, Array, TraceBlock, joined_vendor
 from groundswell.drivers.files import read_bytes
 from groundswell.drivers.formats.segy import SegyFile
-from groundswell.drivers.formats.shot_index import KEYS, ShotIndex, channel_notes
+from groundswell.drivers.formats.shot_index import KEYS, OWN_NUMBERS, ShotIndex, channel_notes
 
 _KEY_BYTES = {"record": 9, "channel": 13, "point": 17, "offset": 37, "source": 73, "group": 81}
 _HEAD_BYTES = 88
@@ -34,11 +34,14 @@ class SegyShots(SegyFile):
             )
         first = keys[index.stored(0, min(len(keys), index.first_size))]
         moving = {name: len(np.unique(first[name])) > 2 for name in ("group", "source", "offset")}
-        self._swapped = moving["source"] and not moving["group"] and not self.is_ours
+        self._swapped = moving["source"] and not moving["group"] and not self.stamp
         self._by_offset = moving["offset"] and not (moving["group"] or moving["source"])
         self._origin_deg: Array | None = None
         channels = index.channels[: len(first)]
         notes = channel_notes(channels[np.isin(first["kind"], _AUXILIARY)], channels[first["kind"] == _SWEEP])
+        notes |= {name: text for name, text in self.info.notes.items() if name != "coordinates"}
+        if not self.stamp or self.stamp.keeps_numbers:
+            notes |= OWN_NUMBERS
         if self._swapped:
             notes["geometry"] = "one receiver and many shots, so their parts are swapped"
         elif self._by_offset:
@@ -49,9 +52,13 @@ class SegyShots(SegyFile):
             self.read(0, min(len(first), 16))  # fixes the origin, whichever traces are read first
 
     def _stated_channels(self) -> int:
-        if self.layout.stamp is not None and self.is_ours:
-            return self.layout.stamp.n_channels if self.layout.stamp.shots else 0
-        head = b"" if self.layout.is_su or not self.growing else read_bytes(self.path, 3212, 4)
+        if self.stamp:
+            return self.stamp.n_channels if self.stamp.shots else 0
+        head = (
+            b""
+            if self.layout.is_su or not self.growing
+            else read_bytes(self.path, self.layout.start + 3212, 4)
+        )
         return sum(struct.unpack(self.layout.order + "2H", head)) if len(head) == 4 else 0
 
     def _keys(self, first: int, stop: int) -> Array:
@@ -60,13 +67,15 @@ class SegyShots(SegyFile):
             for done in range(0, len(keys), _TRACES_A_PASS):
                 part = keys[done : done + _TRACES_A_PASS]
                 heads = np.zeros((len(part), _HEAD_BYTES), np.uint8)
-                for n, head in enumerate(heads, first + done):
-                    file.seek(self.data_start + n * self.record_bytes)
+                for start, head in zip(
+                    self._traces.starts(first + done, len(part)).tolist(), heads, strict=True
+                ):
+                    file.seek(start)
                     file.readinto(head.data)
-                part["kind"] = self.field(heads, 29, "i2")
+                part["kind"] = self.layout.field(heads, 29, "i2")
                 for name, byte in _KEY_BYTES.items():
-                    part[name] = self.field(heads, byte, "i8" if name in ("source", "group") else "i4")
-        keys["record"] -= self.is_ours
+                    part[name] = self.layout.field(heads, byte, "i8" if name in ("source", "group") else "i4")
+        keys["record"] -= bool(self.stamp and not self.stamp.keeps_numbers)
         return keys
 
     def read(self, seq: int, count: int) -> TraceBlock:
@@ -89,31 +98,38 @@ class SegyShots(SegyFile):
             index.shots[seq : seq + count],
             index.channels[seq : seq + count],
         )
-        return TraceBlock(seq, samples, headers)
+        return TraceBlock(seq, samples, headers, joined_vendor(blocks))
+
+    def _note_own_intervals(self) -> None:
+        self.warn(
+            "the interval changes along the line, and shots are located with the first; split the file there"
+        )
 
     def _fill_headers(self, records: Array, headers: Array) -> None:
         super()._fill_headers(records, headers)
-        if self.is_ours or self._index is None:
+        if self.stamp or self._index is None:
             return
-        receiver_z = np.abs(self.scaled(records, 41, 69)) * self.unit_m
-        source_z = np.abs(self.scaled(records, 49, 69) - self.scaled(records, 45, 69)) * self.unit_m
+        receiver_z = np.abs(self.layout.scaled(records, 41, 69)) * self.unit_m
+        source_z = (
+            np.abs(self.layout.scaled(records, 49, 69) - self.layout.scaled(records, 45, 69)) * self.unit_m
+        )
         receiver, source = (self._level_m(records, headers, byte) for byte in (81, 73))
         if self._swapped:
             receiver, source, receiver_z, source_z = source, receiver, source_z, receiver_z
         elif self._by_offset:
             source = np.zeros((2, len(records)))
-            receiver = np.stack([self.field(records, 37, "i4") * self.unit_m, source[1]])
-        seismic = np.where(np.isin(self.field(records, 29, "i2"), _AUXILIARY), np.nan, 1)
+            receiver = np.stack([self.layout.field(records, 37, "i4") * self.unit_m, source[1]])
+        seismic = np.where(np.isin(self.layout.field(records, 29, "i2"), _AUXILIARY), np.nan, 1)
         headers["x_m"], headers["y_m"], headers["z_m"] = *receiver * seismic, receiver_z
         headers["source_x_m"], headers["source_y_m"] = source
         headers["source_z_m"] = np.where(source_z > 0, source_z, np.nan)
 
     def _level_m(self, records: Array, headers: Array, byte: int) -> Array:
         """The x and y at `byte`. Angles become metres east and north of the file's first position."""
-        pair = np.stack([self.scaled(records, first, 71) for first in (byte, byte + 4)])
+        pair = np.stack([self.layout.scaled(records, first, 71) for first in (byte, byte + 4)])
         if not np.isfinite(headers["latitude_deg"]).any():
             # Beside coordinates in the hundreds of kilometres, (0, 0) is a gap in the navigation.
-            sizes = np.abs([self.scaled(records, first, 71) for first in (73, 77, 81, 85)]).max(0)
+            sizes = np.abs([self.layout.scaled(records, first, 71) for first in (73, 77, 81, 85)]).max(0)
             known = pair.any(0) | ((sizes < _NEAR_ORIGIN) & np.isfinite(headers["x_m"]))
             return np.where(known, pair * self.unit_m, np.nan)
         moved, placed = records.copy(), headers.copy()

@@ -16,6 +16,8 @@ KEYS = np.dtype(
         ("group", "i8"),
     ]
 )
+# The note of a line whose shots keep their numbers on export. Those of any other count from 0, and gain 1.
+OWN_NUMBERS = {"shot numbers": "the recorder's"}
 _LEAST_GATHER = 3
 _MOST_LISTED = 150
 

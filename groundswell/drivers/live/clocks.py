@@ -3,7 +3,6 @@
 import math
 from collections import deque
 
-DAY_S = 86400.0
 _MEMORY_S = 30.0
 
 

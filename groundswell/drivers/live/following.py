@@ -78,13 +78,13 @@ class FileFeed(Feed):
     """One line in one file.
 
     `replaced` says that the file no longer holds the line that was being read, and `misread` that this is
-    because its header now gives another layout.
+    because its header now gives another layout. `outgrown` is one such case: later traces are longer.
     """
 
     def __init__(self, source: Reader, growth: Growth, gps_wait_s: float, report: Report) -> None:
         self.source, self.info = source, source.info
         self.identity = identity_of(source)
-        self.replaced = self.misread = self.abandoned = False
+        self.replaced = self.misread = self.outgrown = self.abandoned = False
         self.trouble = ""
         self.has_gps_log = sibling(source.path, *LOG_SUFFIXES) is not None
         self._growth, self._gps_wait_s, self._report = growth, gps_wait_s, report
@@ -187,7 +187,11 @@ class FollowedFile(Instrument):
         if self._done:
             return []
         if self.feed is not None and self.feed.replaced:
-            self._report(f"{self.path.name} was written afresh, so its line ends and another begins")
+            self._report(
+                f"{self.path.name} has longer traces now, so its line ends and another takes all of it"
+                if self.feed.outgrown
+                else f"{self.path.name} was written afresh, so its line ends and another begins"
+            )
             if self.feed.unread and not self.feed.misread:
                 self.failures.append(
                     f"{self.path.name} was written afresh with up to {self.feed.unread} traces still to send"
@@ -261,6 +265,11 @@ class FollowedFile(Instrument):
             fresh = open_file(self.path, self._settings, growing=True, detect_shots=True)
             believed = self._steady_for_s(fresh, now_s) >= STEADY_S or self.finishing
             if believed and _layout(fresh) != _layout(feed.source):
+                feed.outgrown = (
+                    fresh.info.n_samples > feed.info.n_samples
+                    and fresh.framing[:1] == feed.source.framing[:1]
+                    and fresh.count() > feed.source.count()
+                )
                 feed.replaced = feed.misread = True
             feed.still_holds_line()
         except FileError:

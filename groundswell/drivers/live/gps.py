@@ -10,29 +10,37 @@ import numpy as np
 
 from groundswell.core.traces import Array
 from groundswell.drivers.live.base import Arrival, Feed
-from groundswell.drivers.live.clocks import DAY_S, ClockMatch
+from groundswell.drivers.live.clocks import ClockMatch
 from groundswell.drivers.live.links import Report, open_link
 from groundswell.drivers.live.settings import GpsSettings
-from groundswell.drivers.navigation.nmea import GpsFix, SentenceCutter, parse_position, parse_time_s
+from groundswell.drivers.navigation.fixes import (
+    FIX_FIELDS,
+    NO_FIX,
+    UNMEASURED,
+    GpsFix,
+    between,
+    brackets,
+    fuller,
+    nearest,
+)
+from groundswell.drivers.navigation.nmea import KINDS, SentenceCutter, parse_position, parse_time_s
+from groundswell.drivers.navigation.times import DAY_S, usual_offset
 
 _MOST_FIXES = 1 << 17
 _OUT_OF_ORDER_S = 5.0
 _SILENT_AFTER_S = 5.0
+# A trace cannot be ahead of the GPS but by a fix's own delay. A shot's file comes well after the shot.
+_MOST_AHEAD_S, _MOST_BEHIND_S = 2.0, 120.0
 _LISTEN_S = 0.1
 _MOST_HELD_BYTES = 64 << 20
-
-
-def _nearest(value: Array | float, near: Array | float, period: float) -> Array:
-    """`value`, moved by whole periods to lie closest to `near`."""
-    moved: Array = value - period * np.round((value - near) / period)
-    return moved
 
 
 class Route:
     """The latest fixes, on the time axis that `join` names. There is no I/O here."""
 
-    def __init__(self, settings: GpsSettings) -> None:
-        self._settings = settings
+    def __init__(self, settings: GpsSettings, clock_offset_s: float = 0.0) -> None:
+        self._settings, self._clock_offset_s = settings, clock_offset_s
+        self._heard_s = math.nan
         self._times_s: list[float] = []
         self._fixes: list[GpsFix] = []
         self._clock = ClockMatch()
@@ -40,13 +48,9 @@ class Route:
 
     def add(self, fix: GpsFix, utc_s: float | None, arrival_s: float) -> None:
         if utc_s is not None and self._utc_s is not None:
-            utc_s = float(_nearest(utc_s, self._utc_s, DAY_S))
-            if abs(utc_s - self._utc_s) < 1e-4:  # GGA and RMC of one moment: doubt wins, and then height
-                kept = self._fixes[-1]
-                if math.isnan(fix.latitude_deg) or (
-                    math.isnan(kept.height_m) and not math.isnan(kept.latitude_deg)
-                ):
-                    self._fixes[-1] = fix
+            utc_s = float(nearest(utc_s, self._utc_s, DAY_S))
+            if abs(utc_s - self._utc_s) < 1e-4:
+                self._fixes[-1] = fuller(self._fixes[-1], fix)
                 return
             if 0 < self._utc_s - utc_s < _OUT_OF_ORDER_S:
                 return
@@ -55,7 +59,7 @@ class Route:
         elif utc_s is None:
             return
         else:
-            time_s = utc_s
+            time_s, self._heard_s = utc_s + self._clock_offset_s, arrival_s
         self._utc_s, time_s = utc_s, time_s - self._settings.latency_s
         superseded = bisect_left(self._times_s, time_s)
         self._times_s[superseded:], self._fixes[superseded:] = [time_s], [fix]
@@ -63,12 +67,31 @@ class Route:
             del self._times_s[: _MOST_FIXES // 4], self._fixes[: _MOST_FIXES // 4]
 
     @property
-    def has_fix(self) -> bool:
-        """By the last two moments, as the latest may have sentences still to come."""
-        return bool(self._fixes) and not any(math.isnan(fix.latitude_deg) for fix in self._fixes[-2:])
+    def lacks(self) -> str:
+        """What it has in place of a fix, by the last two moments, as the latest may be unfinished."""
+        lost = next((fix for fix in self._fixes[-2:] or [NO_FIX] if not fix.is_placed), None)
+        return "" if lost is None else UNMEASURED.get(int(np.nan_to_num(lost.quality)), "no fix")
+
+    def clock_doubt(self, arrival: Arrival) -> str:
+        """With `join = "utc"`, what is wrong with the clock of these traces. Empty if nothing shows."""
+        clock_s, came_s = arrival.block.headers["clock_s"][-1:], arrival.time_s[-1:]
+        if not (len(clock_s) and math.isfinite(self._heard_s + came_s[0])):
+            return ""
+        if math.isnan(clock_s[0]):
+            return 'a trace has no clock_s, so gps.join = "utc" gives it no position'
+        ahead_s = float(nearest(clock_s[0] - self._times_s[-1] - (came_s[0] - self._heard_s), 0.0, DAY_S))
+        if -_MOST_BEHIND_S <= ahead_s <= _MOST_AHEAD_S:
+            return ""
+        side = "ahead of" if ahead_s > 0 else "behind"
+        whole_s = ahead_s + self._clock_offset_s
+        advice = usual_offset(whole_s - _MOST_AHEAD_S, whole_s + _MOST_BEHIND_S)
+        return (
+            f"the traces' clock is {abs(ahead_s):.0f} s {side} the GPS's, "
+            f"so their positions are missing or wrong; {advice or 'give its lead on UTC as --clock-offset'}"
+        )
 
     def places(self, arrival: Arrival) -> tuple[Array, Array]:
-        """Latitude, longitude and height, shaped (traces, 3), and which traces are later than every fix.
+        """A GpsFix for each trace, shaped (traces, 4), and which traces are later than every fix.
 
         A trace has a place only at a fix, or between two that follow each other closely enough.
         """
@@ -76,33 +99,28 @@ class Route:
         when_s = arrival.time_s if by_arrival else arrival.block.headers["clock_s"]
         known = np.isfinite(when_s)
         if not (self._fixes and known.any()):
-            return np.full((len(when_s), 3), np.nan), known
+            return np.full((len(when_s), len(FIX_FIELDS)), np.nan), known
         if not by_arrival:
-            when_s = _nearest(when_s, self._times_s[-1], DAY_S)
+            when_s = nearest(when_s, self._times_s[-1], DAY_S)
         first = max(0, bisect_left(self._times_s, when_s[known].min()) - 1)
         stop = bisect_right(self._times_s, when_s[known].max()) + 1
         times_s, fixes = np.array(self._times_s[first:stop]), np.array(self._fixes[first:stop])
-        after = np.searchsorted(times_s, when_s).clip(max=len(times_s) - 1)
-        before = np.where(times_s[after] == when_s, after, (after - 1).clip(min=0))
-        gap_s = times_s[after] - times_s[before]
-        share = (when_s - times_s[before]) / np.maximum(gap_s, 1e-9)
-        share[(when_s < times_s[0]) | (when_s > times_s[-1]) | (gap_s > self._settings.longest_gap_s)] = (
-            np.nan
-        )
-        start, end = fixes[before], fixes[after]
-        end[:, 1] = _nearest(end[:, 1], start[:, 1], 360)
-        places = start + share[:, None] * (end - start)
-        places[:, 1] = _nearest(places[:, 1], 0.0, 360)
+        before, after, share = brackets(times_s, when_s)
+        share[times_s[after] - times_s[before] > self._settings.longest_gap_s] = np.nan
+        places = between(fixes[before], fixes[after], share)
         return places, when_s > self._times_s[-1]
 
 
 class Receiver:
     """Listens on a thread of its own, so that a fix is timed as it arrives."""
 
-    def __init__(self, address: str, settings: GpsSettings, report: Report) -> None:
+    def __init__(
+        self, address: str, settings: GpsSettings, report: Report, clock_offset_s: float = 0.0
+    ) -> None:
         self.settings, self._report = settings, report
         self._link = open_link(address, report, settings.baud)
-        self._route = Route(settings)
+        self._route = Route(settings, clock_offset_s)
+        self._doubts_clock = False
         self._lock, self._closed = threading.Lock(), threading.Event()
         self._heard_s = time.monotonic()
         self._trouble = ""
@@ -113,6 +131,10 @@ class Receiver:
         """As `Route.places`, except that no trace is worth holding for a silent receiver."""
         with self._lock:
             places, too_new = self._route.places(arrival)
+            doubt = "" if self._doubts_clock else self._route.clock_doubt(arrival)
+        if doubt:
+            self._doubts_clock = True
+            self._report(doubt)
         return places, too_new & (time.monotonic() - self._heard_s < self._patience_s)
 
     @property
@@ -130,14 +152,14 @@ class Receiver:
                 for sentence in cutter.cut(packet + b"\n" if self._link.whole_packets else packet):
                     self._hear(sentence, now_s)
             if now_s - self._heard_s > self._patience_s:
-                self._note("sends no GGA or RMC sentence; check its cable, its output and gps.baud")
+                self._note(f"sends no {KINDS} sentence; check its cable, its output and gps.baud")
 
     def _hear(self, sentence: str, now_s: float) -> None:
         if (fix := parse_position(sentence)) is not None:
             with self._lock:
                 self._route.add(fix, parse_time_s(sentence), now_s)
             self._heard_s = now_s
-            self._note("" if self._route.has_fix else "has no fix, so traces get no position")
+            self._note(self._route.lacks and f"has {self._route.lacks}, so traces get no position")
 
     def _note(self, trouble: str) -> None:
         if trouble != self._trouble:
@@ -167,7 +189,7 @@ class PositionedFeed(Feed):
             return None
         oldest = self._held[0]
         places, too_new = self._receiver.places(oldest)
-        missing = np.isnan(oldest.block.headers["latitude_deg"])
+        missing = ~(np.abs(oldest.block.headers["latitude_deg"]) <= 90)
         waits = too_new & missing & (oldest.time_s > time.monotonic() - self._receiver.settings.wait_s)
         count = int(waits.argmax()) if waits.any() and self._held_bytes < _MOST_HELD_BYTES else len(waits)
         if count == 0 and len(waits):
@@ -176,9 +198,9 @@ class PositionedFeed(Feed):
             self._held.popleft()
         else:
             self._held[0] = oldest.rows(count)
-        ready, missing = oldest.rows(0, count), missing[:count] & np.isfinite(places[:count, 0])
-        for name, values in zip(("latitude_deg", "longitude_deg", "height_m"), places[:count].T, strict=True):
-            ready.block.headers[name][missing] = values[missing]
+        ready, missing = oldest.rows(0, count), missing[:count] & np.isfinite(places[:count, [0, 3]]).any(1)
+        for name, values in zip(FIX_FIELDS, places[:count].T, strict=True):
+            ready.block.headers[name][missing & np.isfinite(values)] = values[missing & np.isfinite(values)]
         self._held_bytes -= ready.block.samples.nbytes
         return ready
 

@@ -117,7 +117,13 @@ class ShotFeed(Feed):
             raise FileError(f"{part.path} changed before it could be sent")
         block = block.rows(0, part.stop - first)
         block.headers["trace"] += part.renumbering
-        return TraceBlock(self._seq, block.samples, block.headers)
+        own, first_file = self._source.info.vendor, self.info.vendor
+        is_alike = (
+            own
+            and first_file
+            and (own.dialect, own.byte_order) == (first_file.dialect, first_file.byte_order)
+        )
+        return TraceBlock(self._seq, block.samples, block.headers, block.vendor if is_alike else None)
 
     def seek(self, seq: int) -> bool:
         self._seq = seq

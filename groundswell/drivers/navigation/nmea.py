@@ -1,52 +1,73 @@
 """Positions from NMEA sentences."""
 
+import math
 import re
-from typing import NamedTuple
+from functools import reduce
+from operator import xor
 
-import pynmea2
-
+from groundswell.drivers.navigation.fixes import NO_FIX, GpsFix, checked_fix
 from groundswell.drivers.text import number
 
-
-class GpsFix(NamedTuple):
-    """A receiver's report. The coordinates are NaN when it says that it has no fix."""
-
-    latitude_deg: float
-    longitude_deg: float
-    height_m: float = float("nan")
-
-
-NO_FIX = GpsFix(float("nan"), float("nan"))
-
-
-def checked_fix(latitude_deg: float, longitude_deg: float, height_m: float | None) -> GpsFix:
-    """A fix, unless it is off the globe or at (0, 0), which receivers write when they know nothing."""
-    if not (abs(latitude_deg) <= 90 and abs(longitude_deg) <= 180) or latitude_deg == longitude_deg == 0:
-        return NO_FIX
-    return GpsFix(latitude_deg, longitude_deg, float("nan") if height_m is None else height_m)
+KINDS = "GGA, RMC, GLL or GNS"
+# It ends at its checksum, or where the next begins, as loggers cut sentences short.
+POSITION_SENTENCE = re.compile(r'\$[A-Z]{2}(GGA|RMC|GLL|GNS)[^"$*]*(?:\*\w{0,2})?', re.IGNORECASE)
+# By kind, the fields of the latitude, the time, the status and the mode.
+_FIELDS = {"GGA": (1, 0, None, None), "RMC": (2, 0, 1, 11), "GLL": (0, 4, 5, 6), "GNS": (1, 0, None, 5)}
+# The GGA quality of each mode letter, the best first. GNS has a letter for each constellation.
+_QUALITIES = {"R": 4, "F": 5, "D": 2, "P": 3, "A": 1, "E": 6, "M": 7, "S": 8, "N": 0}
+_CODES = {str(code): code for code in range(10)}
+_ANGLE = re.compile(r"(\d{0,3})([0-5]\d(?:\.\d*)?|60(?:\.0*)?)", re.ASCII)
+_TIME = re.compile(r"([01]\d|2[0-3])([0-5]\d)([0-6]\d(?:\.\d*)?)", re.ASCII)
 
 
 def parse_position(sentence: str) -> GpsFix | None:
-    """The fix in a GGA or RMC sentence of any talker. None for other sentences and damaged ones."""
-    if sentence[3:6].upper() not in ("GGA", "RMC"):
+    """The report in a position sentence of any talker. None for other sentences and damaged ones."""
+    kind = sentence[3:6].upper()
+    body, star, checksum = sentence[1:].partition("*")
+    if kind not in _FIELDS or sentence[6:7] != ",":
         return None
-    try:
-        message = pynmea2.parse(sentence)
-        if isinstance(message, pynmea2.GGA):
-            # Some loggers cut the sentence after the longitude, so only a stated 0 means no fix.
-            valid, height_m = message.gps_qual != 0, number("".join(message.data[8:9]))
-        else:
-            valid, height_m = message.status == "A", None
-        if not (valid and message.lat_dir in ("N", "S") and message.lon_dir in ("E", "W")):
-            return NO_FIX
-        return checked_fix(message.latitude, message.longitude, height_m)
-    except (ValueError, AttributeError, TypeError):
+    if star and checksum.strip().upper() != f"{reduce(xor, body.encode(errors='replace'), 0):02X}":
         return None
+    fields = body[6:].upper().replace(" ", "").split(",") + [""] * 12
+    first, _, status, mode = _FIELDS[kind]
+    # Some loggers cut the sentence after the longitude, so only what is stated can rule a fix out.
+    if status is not None and fields[status] == "V":
+        quality = 0.0
+    elif mode is not None:
+        quality = next((code for letter, code in _QUALITIES.items() if letter in fields[mode]), math.nan)
+    else:
+        quality = _CODES.get(fields[5], math.nan)
+    latitude, north, longitude, east = fields[first : first + 4]
+    has_height = kind in ("GGA", "GNS") and ("*" in sentence or sentence.count(",") > 9)
+    height_m = number(fields[8]) if has_height else None
+    fix = checked_fix(_degrees(latitude, north, "NS"), _degrees(longitude, east, "EW"), height_m, quality)
+    return NO_FIX._replace(quality=fix.quality) if kind == "RMC" and fields[1] != "A" else fix
+
+
+def sentences_in(line: str) -> list[tuple[str, GpsFix | None]]:
+    """Each position sentence in a line of a log, and its report: None if it is damaged or cut short."""
+    return [
+        (
+            found[0],
+            None
+            if "*" not in found[0] and line[found.end() :][:1] == "$"
+            else parse_position(found[0].strip()),
+        )
+        for found in POSITION_SENTENCE.finditer(line)
+    ]
+
+
+def _degrees(angle: str, side: str, sides: str) -> float:
+    found = _ANGLE.fullmatch(angle)
+    if found is None or len(side) != 1 or side not in sides:
+        return math.nan
+    return (int(found[1] or 0) + float(found[2]) / 60) * (1 if side == sides[0] else -1)
 
 
 def parse_time_s(sentence: str) -> float | None:
-    """The seconds since midnight UTC that a GGA or RMC sentence states."""
-    found = re.match(r"[^,]*,([01]\d|2[0-3])([0-5]\d)([0-6]\d(?:\.\d*)?),", sentence, re.ASCII)
+    """The seconds since midnight UTC that a position sentence states."""
+    place = _FIELDS.get(sentence[3:6].upper(), (0, 0))[1] + 1
+    found = _TIME.fullmatch("".join(sentence.partition("*")[0].split(",", place + 1)[place : place + 1]))
     return 3600 * int(found[1]) + 60 * int(found[2]) + float(found[3]) if found else None
 
 

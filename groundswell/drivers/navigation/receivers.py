@@ -8,23 +8,31 @@ import numpy as np
 
 from groundswell.core.errors import FileError
 from groundswell.core.traces import MAX_CHANNELS, Array
-from groundswell.core.units import FOOT_M
-from groundswell.drivers.tables import HEADER_WITHIN_LINES, UNKNOWN, loose_rows
-from groundswell.drivers.text import NUMBER, number
+from groundswell.drivers.columns import LENGTHS, Columns, Quantity, by_position, read_columns
+from groundswell.drivers.tables import loose_rows, text_rows
+from groundswell.drivers.text import plain_number, read_text
 
-_NAMES = {
-    "shot": ("shot", "shotpoint", "ffid", "sp"),
-    "channel": ("channel", "chan", "ch", "receiver", "group"),
-    "x": ("x", "easting", "east"),
-    "y": ("y", "northing", "north"),
-    "z": ("z", "depth"),
+_RECEIVER = "receiver rec rcv rx group hydrophone streamer cable sensor node channel"
+_ELSEWHERE = (
+    "source src shot sp gun vessel ship boat buoy cdp cmp midpoint water sea seabed seafloor bed floor "
+)
+_ELSEWHERE += "bottom bathy bathymetry sounder echo tide deg degrees s ms"
+_NUMBERED = "number no nr num id index point"
+_MEASURES = "x y z easting northing east north depth elevation time date offset spacing interval type name"
+_QUANTITIES = {
+    "shot": Quantity("shot shotpoint ffid sp", own=_NUMBERED, foreign=_MEASURES),
+    "channel": Quantity("channel chan ch receiver group", own=_NUMBERED, foreign=_MEASURES),
+    "x": Quantity("x easting east", LENGTHS, _RECEIVER, f"{_ELSEWHERE} y z"),
+    "y": Quantity("y northing north", LENGTHS, _RECEIVER, f"{_ELSEWHERE} x z"),
+    "z": Quantity("depth z", LENGTHS, f"{_RECEIVER} tow", f"{_ELSEWHERE} x y"),
 }
 
 
 class Navigation(ABC):
-    """Where the receivers were. z is down, and NaN means unknown."""
+    """Where the receivers were. z is down, and NaN means unknown. `reading` says what was used."""
 
     most_receivers: int
+    reading: str
 
     @abstractmethod
     def receivers_m(self, shot: int) -> Array | None:
@@ -42,7 +50,8 @@ class ReceiverTable(Navigation):
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        columns = self._read_columns()
+        table = _read_table(path)
+        columns, self.reading = {name: table.values(name) for name in table.found}, table.in_words()
         count = len(columns["x"])
         if count == 0:
             raise FileError(f"{path} has no receivers; write one a line, under the header x_m,y_m,z_m")
@@ -76,49 +85,13 @@ class ReceiverTable(Navigation):
             raise FileError(f"{self._path} gives one channel two positions; remove one, or add a shot column")
         return ordered
 
-    def _read_columns(self) -> dict[str, Array]:
-        rows = loose_rows(self._path, _is_header)
-        header = next(
-            (n for n, (_, cells) in enumerate(rows[:HEADER_WITHIN_LINES]) if _is_header(cells)), None
-        )
-        if header is not None:
-            width, places, rows = len(rows[header][1]), _header(rows[header][1]), rows[header + 1 :]
-            if wide := [line for line, cells in rows if any(cells[width:])]:
-                raise FileError(
-                    f"{self._path}, line {wide[0]} has more cells than the header; with decimal commas, "
-                    "separate the cells with semicolons"
-                )
-        elif rows and len(rows[0][1]) in (1, 2, 3) and all(map(NUMBER.fullmatch, rows[0][1])):
-            places = {axis: (n, 1.0) for n, axis in enumerate("xyz"[: len(rows[0][1])])}
-        else:
-            raise FileError(
-                f"{self._path} has no x column; give it a header line such as channel,x_m,y_m,z_m"
-            )
-        return {
-            name: np.array([self._value(line, cells, place) for line, cells in rows]) * unit_m
-            for name, (place, unit_m) in places.items()
-        }
 
-    def _value(self, line: int, cells: list[str], place: int) -> float:
-        cell = cells[place] if place < len(cells) else ""
-        if cell.lower() in UNKNOWN:
-            return np.nan
-        value = number(cell) if NUMBER.fullmatch(cell) else None
-        if value is None:
-            raise FileError(f"{self._path}, line {line}: {cell[:30]!r} is not a plain number; correct it")
-        return value
-
-
-def _is_header(cells: list[str]) -> bool:
-    return "x" in _header(cells)
-
-
-def _header(cells: list[str]) -> dict[str, tuple[int, float]]:
-    """Each known column's place, and its unit in metres."""
-    found: dict[str, tuple[int, float]] = {}
-    for place, cell in enumerate(cells):
-        words = re.findall(r"[a-z]+", cell.lower())
-        name = next((name for name in ("x", "y", "z", "shot", "channel") if {*words} & {*_NAMES[name]}), None)
-        if name and len(words) <= 3 and "source" not in words:
-            found.setdefault(name, (place, FOOT_M if {"ft", "feet"} & {*words} else 1.0))
-    return found
+def _read_table(path: Path) -> Columns:
+    text = read_text(path)
+    if table := read_columns(path, text, _QUANTITIES, lambda found: "x" in found):
+        return table
+    rows = loose_rows(text_rows(text))
+    if rows and len(rows[0].cells) <= 3 and None not in map(plain_number, rows[0].cells):
+        return by_position(path, rows, **{axis: n for n, axis in enumerate("xyz"[: len(rows[0].cells)])})
+    cure = "project them to metres, and " if re.search(r"(?i)\blat(itude)?(\b|_)", text[:4096]) else ""
+    raise FileError(f"{path} has no x column; {cure}give it a header line such as channel,x_m,y_m,z_m")

@@ -17,6 +17,7 @@ from groundswell.core.tracking.follower import Follower
 from groundswell.core.tracking.odometer import Odometer
 from groundswell.core.tracking.rows import PICK, RowMaker
 from groundswell.jobs.base import Emit, Job
+from groundswell.jobs.profile.scale import doubt_of_scale
 from groundswell.jobs.profile.second_pass import SecondPass
 from groundswell.jobs.profile.tally import Tally
 from groundswell.settings.tables import Settings
@@ -53,6 +54,7 @@ class ProfileJob(Job):
         again = settings.track.needs_whole_line or settings.depth.core_distance_m is not None
         self._second_pass = SecondPass(info, settings, folder) if again else None
         self._table = Table(folder / "picks.csv", PICK)
+        self._doubt = doubt_of_scale(info, settings.depth)
         self.posterior_channels: set[int] = set()
 
     def process(self, block: TraceBlock) -> None:
@@ -69,6 +71,9 @@ class ProfileJob(Job):
                 picks[own] = self._track(channel, block.samples[own], moves[own], block.headers[own])
         rows = self._causal_rows.rows(block.headers, moves, picks)
         self.emit(Picks(rows))
+        if self._doubt:
+            self.emit(Alarm("absurd depth", True, self._doubt, int(rows["trace"][0])))
+            self._doubt = ""
         self._sound_alarms(rows)
         self._tally.add_traces(block)
         if self._delay is None:

@@ -23,6 +23,7 @@ class ShotFixer:
 
     def __init__(self, info: LineInfo, settings: LocateSettings) -> None:
         self._inputs, self._settings = ShotInputs(info, settings), settings
+        self.readings = self._inputs.readings
         if settings.method == "paper" and (settings.start is None or not self._inputs.swept):
             raise SettingsError(
                 "the paper's method needs a sweep and locate.start; give both, or use the default"

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from groundswell.core.errors import FileError, SettingsError
-from groundswell.core.locating.settings import LocateSettings, SweepSettings
+from groundswell.core.locating.settings import GeometrySettings, LocateSettings, SweepSettings
 from groundswell.core.locating.sweep import described_sweep
 from groundswell.core.traces import Array, LineInfo
 from groundswell.drivers.navigation.p190 import P190File, is_p190
@@ -34,10 +34,12 @@ class ShotInputs:
             raise SettingsError(f"{info.name} states no sample interval; give it with --dt (dt_s)")
         self.dt_s, self._settings = info.dt_s, settings
         try:
-            self._navigation = _navigation(settings.geometry.file)
-            self._sweep = _fixed_sweep(settings.sweep, info.dt_s)
+            self._navigation = _navigation(settings.geometry, info.name)
+            self._sweep, sweep_reading = _fixed_sweep(settings.sweep, info.dt_s)
         except FileError as error:
             raise SettingsError(str(error)) from None
+        readings = {"receivers": self._navigation.reading if self._navigation else "", "sweep": sweep_reading}
+        self.readings = {name: text for name, text in readings.items() if text}
         if self._navigation is not None and self._navigation.most_receivers > info.n_channels:
             raise SettingsError(
                 f"{settings.geometry.file} has {self._navigation.most_receivers} receivers, but "
@@ -112,22 +114,22 @@ def _listed(info: LineInfo, note: str) -> list[int]:
     return [int(word) for word in words if word.isdecimal() and int(word) < info.n_channels]
 
 
-def _navigation(file: str | None) -> Navigation | None:
-    if file is None:
+def _navigation(geometry: GeometrySettings, name: str) -> Navigation | None:
+    if geometry.file is None:
         return None
-    path = Path(file).expanduser()
-    return P190File(path) if is_p190(path) else ReceiverTable(path)
+    path = Path(geometry.file).expanduser()
+    return P190File(path, geometry.line, name) if is_p190(path) else ReceiverTable(path)
 
 
-def _fixed_sweep(settings: SweepSettings, dt_s: float) -> Array | None:
+def _fixed_sweep(settings: SweepSettings, dt_s: float) -> tuple[Array | None, str]:
     if settings.channel is not None:
-        return None
+        return None, ""
     if settings.file is None:
-        return described_sweep(settings, dt_s)
-    sweep, stated_s = read_sweep(Path(settings.file).expanduser())
+        return described_sweep(settings, dt_s), ""
+    sweep, stated_s, reading = read_sweep(Path(settings.file).expanduser(), dt_s)
     stated_s = settings.dt_s or stated_s
     if stated_s is not None and abs(stated_s / dt_s - 1) > _SAME_INTERVAL:
         raise SettingsError(
             f"the sweep is sampled every {stated_s:g} s and the shots every {dt_s:g} s; resample the sweep"
         )
-    return sweep
+    return sweep, reading

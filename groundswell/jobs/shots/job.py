@@ -92,7 +92,7 @@ class ShotsJob(Job):
         draw_fixes(self.folder / "fixes.png", self.info.name, history, self._rms.rows, example)
 
     def summary(self) -> dict[str, str]:
-        facts = {"fixes": f"{self._fixed} of {self._shots} shots"}
+        facts = {"fixes": f"{self._fixed} of {self._shots} shots", **self._fixer.readings}
         if (latest := self._example or self._latest) is not None:
             fix = latest.fix
             if fix.ok:

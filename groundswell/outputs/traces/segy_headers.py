@@ -4,12 +4,13 @@ import struct
 
 import numpy as np
 
-from groundswell.core.traces import Array, LineInfo
+from groundswell.core.traces import Array, LineInfo, intervals_s
 from groundswell.drivers.formats import segy_extras as extras
+from groundswell.drivers.formats.segy_extras import LARGEST_SHORT, LARGEST_SIGNED
 from groundswell.drivers.formats.segy_layout import FILE_HEADER_BYTES, TEXT_BYTES, TRACE_HEADER_BYTES
+from groundswell.drivers.formats.shot_index import OWN_NUMBERS
 
 FORMAT_CODES = {"int8": 8, "int16": 3, "int32": 2, "float32": 5, "float64": 6}
-LARGEST_SHORT = 65535
 _SCALARS = np.array([-10000, -1000, -100, -10, 1, 10, 100, 1000, 10000])
 _FACTORS = np.where(_SCALARS < 0, -_SCALARS, 1 / _SCALARS)
 _METRES, _ARC_SECONDS = 1, 2
@@ -59,15 +60,22 @@ def put_sampling(head: bytearray, info: LineInfo, revision: int) -> None:
         put_binary(head, 3297, "I", 0x01020304)
 
 
-def put_trace_sampling(heads: Array, info: LineInfo) -> None:
+def put_trace_sampling(heads: Array, info: LineInfo, headers: Array) -> None:
     put(heads, 115, "u2", info.n_samples if info.n_samples <= LARGEST_SHORT else 0)
-    put(heads, 117, "u2", extras.short_interval(info.dt_s or 0))
+    put(
+        heads,
+        117,
+        "u2",
+        extras.short_intervals(intervals_s(headers, info), radar=extras.is_radar(info.dt_s or 0)),
+    )
 
 
 def file_header(info: LineInfo) -> bytearray:
     """Revision 1, which every program reads, unless the line needs revision 2."""
     shots, dt_s = info.kind == "shots", info.dt_s or 0
-    plain = info.n_samples <= LARGEST_SHORT and info.sample_type != "float64"
+    plain = (
+        max(info.n_samples, extras.short_interval(dt_s)) <= LARGEST_SIGNED and info.sample_type != "float64"
+    )
     revision = 1 if plain and not needs_exact_interval(dt_s) else 2
     head = bytearray(_text_header(info, revision).ljust(FILE_HEADER_BYTES, b"\0"))
     put_sampling(head, info, revision)
@@ -76,11 +84,27 @@ def file_header(info: LineInfo) -> bytearray:
     put_binary(head, 3255, "H", _METRES)
     put_binary(head, 3501, "BBH", revision, 0, 1)
     facts = (info.trace_spacing_m, info.trace_rate_hz, info.antenna_separation_m, info.permittivity)
-    put_stamp(head, extras.Stamp(True, shots, info.n_channels, dt_s, *(fact or 0 for fact in facts)))
+    put_stamp(
+        head,
+        extras.Stamp(
+            True,
+            shots,
+            extras.VERSION,
+            _keeps_numbers(info),
+            info.n_channels,
+            dt_s,
+            *(fact or 0 for fact in facts),
+        ),
+    )
     return head
 
 
+def _keeps_numbers(info: LineInfo) -> bool:
+    return info.kind == "shots" and OWN_NUMBERS.items() <= info.notes.items()
+
+
 def _text_header(info: LineInfo, revision: int) -> bytes:
+    from_1 = "" if _keeps_numbers(info) else ", from 1"
     cards = [
         "Written by Groundswell",
         f"Line: {info.name}",
@@ -88,11 +112,11 @@ def _text_header(info: LineInfo, revision: int) -> bytes:
         f"Sample interval: {info.dt_s:.9g} s" if info.dt_s else "Sample interval: unknown",
         "Radar: the interval is in picoseconds, and the delay in nanoseconds"
         * extras.is_radar(info.dt_s or 0),
-        f"Bytes 9-12: {'shot' if info.kind == 'shots' else 'scan'}, from 1. Bytes 13-16: channel, from 1",
+        f"Bytes 9-12: {'shot' if info.kind == 'shots' else 'scan'}{from_1}. Bytes 13-16: channel, from 1",
         "Bytes 41-44: receiver elevation, m. Bytes 49-52: source depth, m",
         "Bytes 73-88: metres, or arc seconds where byte 89 is 2",
         "Bytes 197-200: distance along the line, m, under the scalar in 201-202",
-        "Bytes 233-240: microseconds, marks and flags, for Groundswell",
+        "Bytes 171-180, 219-224: flags, marks and exact times, for Groundswell",
         *(f"{label}: {text}" for label, text in info.notes.items()),
     ]
     cards = [*filter(None, cards), *[""] * 38][:38]
@@ -113,21 +137,39 @@ def trace_headers(info: LineInfo, headers: Array, written: int) -> Array:
     for byte in (1, 5):
         put(heads, byte, "i4", written + 1 + np.arange(len(headers)))
     for byte in (9, 17) if info.kind == "shots" else (9, 21):
-        put(heads, byte, "i4", headers["trace"] + 1)
+        put(heads, byte, "i4", headers["trace"] + (not _keeps_numbers(info)))
     put(heads, 13, "i4", headers["channel"] + 1)
     put(heads, 29, "i2", 1)
-    put_trace_sampling(heads, info)
+    put_trace_sampling(heads, info, headers)
+    put(
+        heads,
+        extras.INTERVAL_BYTE,
+        "f4",
+        np.where(
+            (headers["dt_s"] > 0) & (headers["dt_s"] < 1e18) & (headers["dt_s"] != info.dt_s),
+            headers["dt_s"],
+            0,
+        ),
+    )
+    put(
+        heads,
+        extras.LENGTH_BYTE,
+        "u2",
+        np.where(headers["n_samples"] <= LARGEST_SHORT, headers["n_samples"], 0),
+    )
+    put(heads, extras.QUALITY_BYTE, "i2", headers["fix_quality"])
     _put_places(heads, headers, known)
+    flags_byte = extras.Stamp().flags_byte
     delay_s = np.where(known["delay_s"], headers["delay_s"], 0)
     units_a_second = 1e9 if extras.is_radar(info.dt_s or 0) else 1e3
     steps_a_unit = put_scaled(heads, 215, "i2", {109: delay_s * units_a_second})
     stored_s = heads[:, 108:110].copy().view(">i2")[:, 0] / steps_a_unit / units_a_second
-    put(heads, extras.DELAY_REST_BYTE, "f4", delay_s - stored_s)
+    put(heads, flags_byte + 4, "f4", delay_s - stored_s)
     flags = _put_clock(heads, np.where(known["clock_s"], headers["clock_s"], 0))
     flags |= (headers["mark"] != 0) << extras.MARK_BIT
     for name, bit in extras.KNOWN_BITS.items():
         flags |= known[name] << bit
-    put(heads, extras.FLAGS_BYTE, "u4", flags)
+    put(heads, flags_byte, "u4", flags)
     return heads
 
 
@@ -150,6 +192,17 @@ def _put_places(heads: Array, headers: Array, known: dict[str, Array]) -> None:
     source_depth_m = np.where(known["source_z_m"], headers["source_z_m"], 0)
     put_scaled(heads, 69, "i4", {41: elevation_m, 45: height_m, 49: source_depth_m})
     put_scaled(heads, 201, "i4", {extras.DISTANCE_BYTE: distance_m})
+
+
+def put_coordinates(heads: Array, headers: Array, unit_m: float, *, midpoint: bool) -> None:
+    """Lay the traces' own positions over a vendor's, and leave the rest. Zeros stand for none."""
+    in_degrees = np.isfinite(headers["latitude_deg"])
+    x, y = (
+        np.nan_to_num(np.where(in_degrees, 3600 * headers[angle], headers[length] / unit_m))
+        for angle, length in (("longitude_deg", "x_m"), ("latitude_deg", "y_m"))
+    )
+    put_scaled(heads, 71, "i4", {73: x, 77: y, 81: x, 85: y} | ({181: x, 185: y} if midpoint else {}))
+    put(heads, 89, "i2", np.where(in_degrees, _ARC_SECONDS, _METRES))
 
 
 def _put_clock(heads: Array, clock_s: Array) -> Array:

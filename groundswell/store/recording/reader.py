@@ -15,6 +15,7 @@ from groundswell.core.header_bytes import FIRST_BYTES, additions_fit, joined_hea
 from groundswell.core.packing import UNREADABLE
 from groundswell.core.traces import HEADER, TraceBlock, joined_vendor
 from groundswell.drivers.files import read_bytes
+from groundswell.drivers.navigation.repositioning import reposition
 from groundswell.drivers.source import InputSettings, TraceSource
 from groundswell.store.actions import TimedAction
 from groundswell.store.line_inputs import with_copies
@@ -85,6 +86,7 @@ class Recording(TraceSource):
             self.warn(f"ignored recorded settings that this release does not take: {', '.join(refused)}")
         self._put_in_order()
         self._warn_of_gaps()
+        reposition(self, overrides or InputSettings())
 
     @property
     def resume_seq(self) -> int:
@@ -180,7 +182,9 @@ class Recording(TraceSource):
         samples = np.frombuffer(entry.samples, self.info.dtype).reshape(count, -1)
         if self._one_interval:
             headers["dt_s"] = np.nan
-        return TraceBlock(entry.seq, samples, headers, vendor_rows(entry.vendor)).rows(piece.seq - entry.seq)
+        return self._placed(TraceBlock(entry.seq, samples, headers, vendor_rows(entry.vendor))).rows(
+            piece.seq - entry.seq
+        )
 
 
 def segments_in(folder: Path) -> list[Path]:

@@ -10,16 +10,24 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from groundswell.core.errors import GroundswellError
 from groundswell.core.traces import MEASURED_FIELDS
 from groundswell.drivers.formats.detect import open_file
+from groundswell.drivers.navigation.receivers import ReceiverTable
+from groundswell.drivers.source import InputSettings
+from groundswell.drivers.sweeps import read_sweep
 from groundswell.outputs.description import describe, in_words
 from groundswell.outputs.traces.segy import write_line
 from tests.drivers import field_files as make
+from tests.drivers import more_files
 from tests.drivers.field_files import BUILDERS, GPS_LOGS, HEADERS, TRACES
+from tests.drivers.formats.test_segd import record
+from tests.drivers.formats.test_segy_evidence import changing, zond
+from tests.drivers.more_files import INDEXED
+from tests.drivers.navigation.test_positions import timed_segy, written
 
 MOST_BYTES = 8 << 20
 EXTREMES = [
@@ -46,11 +54,25 @@ def placed_cube(folder):
     return make.segy(folder, revision=2, code=1, traces=np.abs(TRACES) << 20, fields=numbers)
 
 
-FILES = BUILDERS | {
-    "own": our_own_segy,
-    "cube": placed_cube,
-    "columns": lambda folder: make.npy(folder, np.asfortranarray(TRACES)),
-}
+def segd(folder):
+    (folder / "line.segd").write_bytes(record(17) + record(19) + record(20))
+    return folder / "line.segd"
+
+
+FILES = (
+    BUILDERS
+    | INDEXED
+    | {
+        "segd": segd,
+        "range": lambda folder: changing(folder, [(4, 40, 125), (4, 20, 250), (4, 100, 250)])[0],
+        "zond": zond,
+        "plain mat": lambda folder: more_files.mat(folder, compressed=False),
+        "jpeg": lambda folder: more_files.picture(folder, name="line.jpg"),
+        "own": our_own_segy,
+        "cube": placed_cube,
+        "columns": lambda folder: make.npy(folder, np.asfortranarray(TRACES)),
+    }
+)
 # Most bytes are samples, where damage does no harm, so it is aimed at the headers too.
 places = st.one_of(
     st.integers(0, 130), st.integers(3210, 3310), st.integers(3400, 3850), st.integers(0, 9000)
@@ -92,12 +114,55 @@ def test_any_bytes(kind, raw, repeats, peak_bytes):
 
 
 @pytest.mark.parametrize("kind", FILES)
+@settings(max_examples=40)
 @given(blows=damages)
 def test_any_damage_to_a_data_file(kind, blows, peak_bytes):
     with tempfile.TemporaryDirectory() as folder:
         path = FILES[kind](Path(folder))
         damage(path, blows)
         assert peak_bytes(lambda: read_soundly(path)) < MOST_BYTES
+
+
+@pytest.mark.parametrize("kind", FILES)
+def test_a_cut_file_gives_whole_traces_or_one_error(tmp_path, kind):
+    path = FILES[kind](tmp_path)
+    whole, raw = make.read_all(path)[1], path.read_bytes()
+    refusals = []
+    for size in np.random.default_rng(0).integers(0, len(raw), 25):
+        path.write_bytes(raw[:size])
+        try:
+            samples = make.read_all(path)[1].samples
+        except GroundswellError as error:
+            refusals.append(str(error))
+        else:
+            width = samples.shape[1]
+            np.testing.assert_array_equal(samples, whole.samples[: len(samples), :width])
+            assert not whole.samples[: len(samples), width:].any()
+    assert all(path.stem in refusal and "\n" not in refusal for refusal in refusals)
+
+
+@pytest.mark.parametrize("form", ["iso", "apart", "trace", "nmea", "gpx"])
+@settings(max_examples=30)
+@given(blows=damages)
+def test_any_damage_to_given_positions(form, blows, tmp_path):
+    (given := tmp_path / "positions").write_text(written(form), "utf-8")
+    damage(given, blows)
+    with contextlib.suppress(GroundswellError):
+        block = make.read_all(timed_segy(tmp_path), InputSettings(positions=str(given)))[1]
+        np.testing.assert_array_equal(block.samples, TRACES)
+        assert not (np.abs(block.headers["latitude_deg"]) > 90).any()
+
+
+@given(blows=damages)
+def test_any_damage_to_a_table(blows, tmp_path):
+    (path := tmp_path / "t.csv").write_text(
+        "channel,x_m,time_ms,amplitude\n1,0,0,0.5\n2,12.5,2,-1\n3,25,4,0.2\n"
+    )
+    damage(path, blows)
+    with contextlib.suppress(GroundswellError):
+        assert np.isfinite(read_sweep(path, 0.002).samples).all()
+    with contextlib.suppress(GroundswellError):
+        assert not np.isinf(ReceiverTable(path).receivers_m(0)).any()
 
 
 @pytest.mark.parametrize("kind", HEADERS)

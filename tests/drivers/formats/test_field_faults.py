@@ -225,12 +225,6 @@ def test_two_dzt_channels_stay_apart(tmp_path, start_code):
         assert np.flatnonzero(block.headers["mark"][own]).tolist() == [2]
 
 
-def test_a_channel_with_its_own_window_names_the_override(tmp_path):
-    path = make.dzt(tmp_path, channels=2)
-    patch(path, 1024 + 26, "<f", 20)
-    assert "channel 1 has its own interval; for its times use --dt 5e-10" in open_file(path).warnings[0]
-
-
 @pytest.mark.parametrize(
     ("unit", "override", "unit_m"),
     [("m", None, 1), ("ft", None, 0.3048), ("Feet", None, 0.3048), ("cm", None, 0.01), ("m", "ft", 0.3048)],

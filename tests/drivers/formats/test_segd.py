@@ -41,7 +41,7 @@ def test_records_after_a_tape_label_become_shots(tmp_path, code):
     block = source.read(2, 4)
     assert block.headers[["trace", "channel"]].tolist() == [(17, 2), (17, 3), (19, 0), (19, 1)]
     np.testing.assert_array_equal(block.samples, np.outer([0.5, 0.5, 1, 0.5], VALUES))
-    assert (source.info.dt_s, source.info.notes) == (0.002, {"auxiliary channels": "0"})
+    assert (source.info.dt_s, source.info.notes["auxiliary channels"]) == (0.002, "0")
     assert block.headers["clock_s"][0] == np.datetime64("2024-02-01T12:00:00").astype(int)
 
 
@@ -91,3 +91,13 @@ def test_real_files_match_the_manifest(data):
         line = gs.read(data / entry["path"])
         assert (list(line.samples.shape), line.dt_s) == (entry["shape"], entry["dt_us_header"] / 1e6)
         assert {place: line.samples[tuple(json.loads(place))] for place in entry["values"]} == entry["values"]
+
+
+@pytest.mark.parametrize("change", [-4, -3, 5])
+def test_lost_or_added_bytes_end_the_file_at_the_last_sound_trace(tmp_path, change):
+    raw, place = record(17) + record(19), len(record(17)) + 256 + 2 * 68
+    (tmp_path / "a.segd").write_bytes(raw[: place + min(change, 0)] + bytes(max(change, 0)) + raw[place:])
+    source = open_file(tmp_path / "a.segd")
+    np.testing.assert_array_equal(source.read(0, source.count()).samples, [VALUES] * 5)
+    [warning] = source.warnings
+    assert f"the header of trace 6 is not at byte {place}" in warning

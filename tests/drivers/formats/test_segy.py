@@ -104,12 +104,15 @@ def test_the_sample_count_that_the_bytes_support_wins(tmp_path, in_binary, in_tr
 
 
 @pytest.mark.parametrize(("count", "length"), [(12, 80), (1, 80), (2, 20)])
-def test_traces_of_changing_length_are_refused_and_not_misread(tmp_path, count, length):
+def test_traces_of_changing_length_are_all_read(tmp_path, count, length):
     others = make.segy(tmp_path, np.resize(TRACES, (count, length))).read_bytes()[3600:]
     path = make.segy(tmp_path)
     path.write_bytes(path.read_bytes() + others)
-    with pytest.raises(FileError, match=f"trace 12 has {length} samples, not 40"):
-        read_all(path)
+    source, block = read_all(path)
+    np.testing.assert_array_equal(block.samples[:12, :40], TRACES)
+    np.testing.assert_array_equal(block.samples[12:, :length], np.resize(TRACES, (count, length)))
+    [warning] = source.warnings
+    assert "changing first at trace 12" in warning
 
 
 def test_junk_in_bytes_that_revision_0_left_free_is_ignored(tmp_path):
@@ -146,13 +149,14 @@ def test_a_doubtful_interval_names_the_override(tmp_path, interval, text, dt_s, 
     assert ["--dt" in warning for warning in source.warnings] == [True] * doubted
 
 
-@pytest.mark.parametrize("first", [0, 6])
-def test_traces_with_another_interval_are_warned_of_once(tmp_path, first):
-    path = make.segy(tmp_path, fields={(117, "u2"): np.where(first <= N, 500 + N - first, 2000)})
-    source = read_all(path)[0]
+@pytest.mark.parametrize(("first", "words"), [(0, "another interval, 500"), (6, "each trace's own is used")])
+def test_an_interval_that_changes_is_used_and_one_that_never_agrees_is_stale(tmp_path, first, words):
+    path = make.segy(tmp_path, fields={(117, "u2"): np.where(first <= N, 500, 2000)})
+    source, block = read_all(path)
     [warning] = source.warnings
-    assert source.info.dt_s == 0.002 and "another interval, 500" in warning
-    assert read_all(path, InputSettings(dt_s=5e-4))[0].warnings == []
+    assert source.info.dt_s == 0.002 and words in warning
+    np.testing.assert_equal(block.headers["dt_s"], np.where((first <= N) & (first > 0), 5e-4, np.nan))
+    assert np.isnan(read_all(path, InputSettings(dt_s=1e-3))[1].headers["dt_s"]).all()
 
 
 def test_the_interval_of_the_traces_stands_in_for_a_missing_one(tmp_path):

@@ -8,6 +8,7 @@ from groundswell.drivers.source import InputSettings
 from groundswell.outputs.traces.segy import write_line
 from groundswell.simulators.instruments import GrowingCopy
 from groundswell.simulators.road import road
+from tests.drivers.formats.test_segy_evidence import changing
 from tests.drivers.live.harness import Collector, assert_same_line, joined
 
 pytestmark = pytest.mark.usefixtures("hasty")
@@ -194,3 +195,18 @@ def test_bytes_are_timed_between_writes_and_after_a_pause_by_the_last_look():
         growth.note(size, now_s)
     times_s = growth.times_s(np.array([100, 200, 250, 300, 350, 400]))
     np.testing.assert_allclose(times_s, [np.nan, 1.0, 1.5, 2.0, 60.05, 60.1], atol=1e-3)
+
+
+def test_a_change_of_range_loses_no_trace(tmp_path):
+    path, said = changing(tmp_path, [(6, 40, 125), (3, 20, 250), (3, 100, 250)])[0], []
+    whole, first_end, second_end = path.read_bytes(), 3600 + 6 * 400, 3600 + 6 * 400 + 3 * 320
+    path.write_bytes(whole[:first_end])
+    collector = follow(path, said)
+    collector.until_counts(6)
+    append(path, whole[first_end:second_end])
+    collector.until_counts(9)
+    append(path, whole[second_end:])
+    collector.until_counts(9, 12)
+    collector.finish()
+    assert_same_line(collector.joined(1), joined(open_file(path).blocks()))
+    assert any("has longer traces now" in text for text in said) and not collector.instrument.failures

@@ -13,7 +13,8 @@ from groundswell.core.traces import LineInfo, TraceBlock, blank_headers
 from groundswell.drivers.live.base import Arrival, Feed
 from groundswell.drivers.live.gps import PositionedFeed, Receiver, Route
 from groundswell.drivers.live.settings import GpsSettings
-from groundswell.drivers.navigation.nmea import NO_FIX, GpsFix, SentenceCutter, parse_position, parse_time_s
+from groundswell.drivers.navigation.fixes import NO_FIX, GpsFix
+from groundswell.drivers.navigation.nmea import SentenceCutter, parse_position, parse_time_s
 from groundswell.simulators.outlets import TcpOutlet, UdpOutlet
 from groundswell.simulators.receiver import gga
 from tests.drivers.live.harness import free_udp_address
@@ -53,7 +54,7 @@ def test_utc_joins_by_the_traces_own_clock_across_midnight_and_the_date_line():
     route.add(GpsFix(2, -179.9), 0.5, 7.0)
     route.add(GpsFix(50, 50), 86398.5, 7.0)  # a late datagram
     places, _ = route.places(traces([99, 99], 20000 * 86400 + np.array([-0.25, 0.25])))
-    np.testing.assert_allclose(places, [[1.25, 179.95, 32.5], [1.75, -179.95, 37.5]])
+    np.testing.assert_allclose(places[:, :3], [[1.25, 179.95, 32.5], [1.75, -179.95, 37.5]])
 
 
 def test_a_clock_that_is_set_back_does_not_move_the_positions():

@@ -85,5 +85,5 @@ def test_real_p190(data):
 )
 def test_a_sweep_as_text(tmp_path, text, dt_s):
     (tmp_path / "s.txt").write_bytes(text.encode())
-    sweep, stated_s = read_sweep(tmp_path / "s.txt")
+    sweep, stated_s, _ = read_sweep(tmp_path / "s.txt")
     assert (sweep.tolist(), stated_s) == ([0.5, -1, 0.25], dt_s)
