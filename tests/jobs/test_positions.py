@@ -7,6 +7,7 @@ import pytest
 
 from groundswell.core.antenna import AntennaSettings
 from groundswell.core.positions import LeverArm
+from groundswell.core.results import Alarm
 from groundswell.core.traces import LineInfo, TraceBlock, blank_headers
 from groundswell.core.tracking.pulse import ricker
 from groundswell.core.tracking.rows import LIGHT_M_S
@@ -63,6 +64,17 @@ def test_an_old_table_does_not_put_a_latitude_of_9999_on_the_map(tmp_path):
     assert run("export", tmp_path, "--out", tmp_path / "m.geojson").status == 0
     features = json.loads((tmp_path / "m.geojson").read_text())["features"]
     assert [feature["geometry"]["coordinates"] for feature in features] == [[8, 50]]
+
+
+def test_a_live_line_of_absurd_depth_raises_one_alarm(tmp_path):
+    results = []
+    settings = load_settings(None, {"depth": {"permittivity": 6}})
+    job = job_for(LineInfo("a", 256, "float32", 250e-6), settings, tmp_path, results.append)
+    for seq in (0, 1):
+        job.process(TraceBlock(seq, np.zeros((1, 256), np.float32), blank_headers(seq, 1)))
+    job.finish()
+    [alarm] = [result for result in results if isinstance(result, Alarm)]
+    assert alarm.active and "3,919 km deep" in alarm.text
 
 
 def test_each_trace_has_its_own_times(tmp_path):

@@ -1,6 +1,7 @@
 """What export leaves unchanged, as another library reads it."""
 
 import csv
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -65,16 +66,12 @@ def test_revision_1_is_claimed_only_where_its_fields_suffice(tmp_path, n_samples
 
 
 def test_a_file_with_its_flags_in_the_last_eight_bytes_still_reads_and_is_exported_without(tmp_path):
-    info, block = line(mark=N % 2, clock_s=1.25 + N, delay_s=0.1234567, x_m=N, y_m=1)
-    raw = np.frombuffer(bytearray(written(tmp_path, info, block).read_bytes()), np.uint8)
-    records, raw[3414] = raw[3600:].reshape(12, -1), 0
-    records[:, 232:240], records[:, 170:178] = records[:, 170:178], 0
-    (tmp_path / "old.sgy").write_bytes(raw.tobytes())
-    assert_same_headers(read_all(tmp_path / "old.sgy")[1].headers, block.headers)
-    assert (
-        exported(tmp_path / "old.sgy", tmp_path / "new.sgy").read_bytes()[3600:]
-        == (tmp_path / "out.sgy").read_bytes()[3600:]
-    )
+    """Never write this sample again: it stands for the files that users have exported already."""
+    old = Path(__file__).with_name("stamp_v0.sgy")
+    info, block = line(TRACES[:, :4], mark=N % 2, clock_s=1.25 + N, delay_s=0.1234567, x_m=N, y_m=1)
+    assert_same_headers(read_all(old)[1].headers, block.headers)
+    new = exported(old, tmp_path / "new.sgy").read_bytes()
+    assert new[3600:] == written(tmp_path, info, block).read_bytes()[3600:] != old.read_bytes()[3600:]
 
 
 def test_each_channels_interval_reaches_every_export(tmp_path):

@@ -73,10 +73,18 @@ def is_data_file(path: Path) -> bool:
         if (reader := _BY_SHARED_SUFFIX.get(suffix)) and reader.recognises(
             path, read_bytes(path, 0, HEAD_BYTES)
         ):
-            return reader.is_line(path)
+            return _may_be_line(reader, path)
         return any(suffix in kind.suffixes for kind in plugin_formats()) and _plugin_for(path) is not None
     except FileError:
         return False
+
+
+def _may_be_line(reader: type[OurFile], path: Path) -> bool:
+    """One that cannot be looked into counts, so that opening it says why and it is not passed over."""
+    try:
+        return reader.is_line(path)
+    except FileError:
+        return True
 
 
 def holds_shots(path: Path, settings: InputSettings) -> bool:

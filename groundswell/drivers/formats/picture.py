@@ -2,13 +2,14 @@
 
 import struct
 import warnings
+from io import BytesIO
 from pathlib import Path
 
 import numpy as np
 
 from groundswell.core.errors import FileError
 from groundswell.core.traces import Array, blank_headers
-from groundswell.drivers.files import file_size
+from groundswell.drivers.files import file_size, read_bytes
 from groundswell.drivers.formats.records import IndexedFile, centred
 
 _SIGNATURES = (b"\x89PNG\r\n\x1a\n", b"\xff\xd8\xff", b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
@@ -45,16 +46,17 @@ class PictureFile(IndexedFile):
             EOFError,
             struct.error,
         ) as error:
-            raise FileError(
-                f"{self.path} is a cut or damaged picture ({str(error)[:80]}); copy it again"
-            ) from None
+            cause = str(error).partition(" <")[0][:80]
+            raise FileError(f"{self.path} is a cut or damaged picture ({cause}); copy it again") from None
         self._traces = centred(pixels if self.settings.transpose else pixels.T)
         self._describe(n_samples=self._traces.shape[1], sample_type=self._traces.dtype.name, dt_s=None)
 
     def _pixels(self) -> Array:
         from PIL import Image, ImageOps
 
-        with Image.open(self.path, formats=("PNG", "JPEG", "TIFF")) as stored:
+        # From memory, since the library asks a file for as many bytes as a damaged length says.
+        raw = BytesIO(read_bytes(self.path, 0, file_size(self.path)))
+        with Image.open(raw, formats=("PNG", "JPEG", "TIFF")) as stored:
             self.format = f"{stored.format} picture"
             if stored.width * stored.height > _MOST_PIXELS_A_BYTE * file_size(self.path):
                 raise ValueError("it is too short for its size")

@@ -123,6 +123,7 @@ def test_gprmax_receivers_are_channels_and_a_missing_extra_is_named(tmp_path, mo
     path = more_files.gprmax(tmp_path, receivers=2)
     np.testing.assert_array_equal(gs.read(path, channel=1).samples, TRACES[1::2])
     monkeypatch.setitem(sys.modules, "h5py", None)
+    assert is_data_file(path)
     with pytest.raises(FileError, match=r"groundswell\[hdf5\]"):
         open_file(path)
 
@@ -142,6 +143,12 @@ def test_a_grey_picture_however_it_was_saved(tmp_path, name, mode):
     np.testing.assert_allclose(block.samples, TRACES, atol=2 * name.endswith("jpg"))
     [warning] = source.warnings
     assert "--dt" in warning
+
+
+def test_a_false_length_in_a_picture_takes_no_memory(tmp_path, peak_bytes):
+    path = more_files.picture(tmp_path)
+    field_files.patch(path, path.read_bytes().index(b"IDAT") - 4, ">I", 1 << 30)
+    assert peak_bytes(lambda: np.testing.assert_array_equal(read_all(path)[1].samples, TRACES)) < 8 << 20
 
 
 def test_a_coloured_picture_is_warned_of(tmp_path):
