@@ -79,12 +79,12 @@ MEASURED_FIELDS = (
     *EXTRA_FIELDS,
 )
 HEADER = np.dtype([(name, "<i8") for name in INDEX_FIELDS] + [(name, "<f8") for name in MEASURED_FIELDS])
-_BLANK = np.array((0,) * len(INDEX_FIELDS) + (np.nan,) * len(MEASURED_FIELDS), HEADER)
+_BLANK = np.array((0,) * len(INDEX_FIELDS) + (np.nan,) * len(MEASURED_FIELDS), HEADER).tobytes()
 
 
 def blank_headers(seq: int, count: int, n_channels: int = 1) -> Array:
     """Headers for traces that arrive scan by scan, with nothing else known."""
-    headers = np.full(count, _BLANK, HEADER)
+    headers = np.frombuffer(bytearray(_BLANK) * int(count), HEADER)  # np.full would copy field by field
     headers["trace"], headers["channel"] = np.divmod(np.arange(seq, seq + count), n_channels)
     return headers
 

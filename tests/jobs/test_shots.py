@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from groundswell.core.results import Alarm
-from groundswell.core.traces import LineInfo, TraceBlock, blank_headers
+from groundswell.core.traces import HEADER, LineInfo, TraceBlock, blank_headers
 from groundswell.jobs.shots import shot_queue
 from groundswell.jobs.shots.assembly import ShotAssembler
 from groundswell.jobs.shots.job import ShotsJob, warm_up_shots
@@ -101,7 +101,7 @@ async def test_a_stuck_locator_never_blocks_the_event_loop_and_says_what_it_hold
     queue = shot_queue.ShotQueue(lambda shot: (go.wait(), seen.append(shot.samples[:, :1].tolist())))
     for shot in ShotAssembler(SMALL).add(traces(*np.ndindex(3, 3))):
         queue.put(shot)
-    assert queue.held_bytes == 9 * (16 + 120)
+    assert queue.held_bytes == 9 * (16 + HEADER.itemsize)
     go.set()
     queue.close()
     assert seen == [[[0], [1], [2]], [[3], [4], [5]], [[6], [7], [8]]]

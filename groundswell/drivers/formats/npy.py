@@ -15,7 +15,7 @@ from groundswell.drivers.files import read_bytes
 from groundswell.drivers.formats.records import RecordFile, centred
 
 _MAX_HEADER_BYTES = 1 << 14
-_LEAST_TO_JUDGE, _MOST_TO_JUDGE = 24, 1024
+_LEAST_TO_JUDGE, _MOST_TO_JUDGE = 24, 512
 
 
 class NpyFile(RecordFile):
