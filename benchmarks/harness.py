@@ -9,15 +9,19 @@ ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("GROUNDSWELL_DATA", ROOT.parent / "shared" / "data"))
 
 
-def side_by_side(contenders: Mapping[str, Callable[[], object]], rounds: int = 5) -> dict[str, float]:
+def side_by_side(
+    contenders: Mapping[str, Callable[[], object]],
+    rounds: int = 5,
+    clock: Callable[[], float] = time.perf_counter,
+) -> dict[str, float]:
     """Each one's best time in seconds. They take turns, after one warming call each."""
     best = dict.fromkeys(contenders, float("inf"))
     for turn in range(rounds + 1):
         for name, work in contenders.items():
-            began = time.perf_counter()
+            began = clock()
             work()
             if turn:
-                best[name] = min(best[name], time.perf_counter() - began)
+                best[name] = min(best[name], clock() - began)
     return best
 
 

@@ -11,10 +11,11 @@ from scipy import fft
 
 import groundswell as gs
 from benchmarks.harness import DATA, side_by_side
-from groundswell.core.locating.geometry import Spread, unknowns
+from groundswell.core.locating.geometry import Spread
 from groundswell.core.locating.paper import cramer_rao
 from groundswell.core.locating.settings import LocateSettings, SweepSettings
 from groundswell.core.locating.sweep import described_sweep
+from groundswell.core.locating.unknowns import unknowns
 from groundswell.drivers.formats.detect import open_file
 from groundswell.drivers.source import InputSettings
 from groundswell.jobs.shots.fixing import ShotFixer
@@ -31,8 +32,8 @@ from groundswell.simulators.streamer import (
 )
 
 TITLE = "Locating the source"
-TRIALS = 1000
-SNRS_DB = (-20, 0, 20, 50)
+TRIALS = 200
+CASES = ((6.25, 0), (12.5, -20), (12.5, 0), (12.5, 50), (25, 0))  # spacing and SNR
 DT_S, N_SAMPLES, SOURCE_M, SEA = 0.001, 7000, np.array([90.0, 0, 60]), Sea(1510)
 SWEEP = described_sweep(SweepSettings(10.0, 100.0, 4.0), DT_S)
 PAPER = {"method": "paper", "start": (100, 0, 50, 1500)}
@@ -48,7 +49,9 @@ def scene(spacing_m):
     receivers_m = cables(spacing_m=spacing_m)
     clean = clean_gather(SOURCE_M, receivers_m, SWEEP, DT_S, N_SAMPLES, SEA)
     amplitudes = arrivals(SOURCE_M, receivers_m, SEA)[0][1]
-    unit = cramer_rao(Spread(receivers_m), unknowns(SOURCE_M, SEA.speed_m_s), amplitudes, SWEEP, DT_S, 1.0)
+    unit = cramer_rao(
+        Spread(receivers_m, 25.0), unknowns(SOURCE_M, SEA.speed_m_s), amplitudes, SWEEP, DT_S, 1.0
+    )
     return receivers_m[:, 0], clean, np.sqrt(np.diag(unit))
 
 
@@ -92,7 +95,7 @@ def against_the_bound(page, pool, cases, count):
     page.table((*columns, "95 % intervals cover (%)"), rows)
 
 
-def rolling(snr_db, shots=150):
+def rolling(snr_db, shots=60):
     locator, rng, found = gs.Locator(CABLE_M[:, 0], DT_S, SWEEP), np.random.default_rng(1), []
     for shot in range(shots):
         source_m = SOURCE_M + np.array([3 * np.sin(shot / 8), 0, 2 * np.sin(shot / 7)])
@@ -203,9 +206,9 @@ def peers(page):
     rows = []
     for name, (count, method) in methods.items():
         method(gathers[0])
-        began = time.perf_counter()
+        began = time.process_time()
         misses_m = [np.linalg.norm(method(gather) - SOURCE_M) for gather in gathers[:count]]
-        rows.append((name, count, rms(misses_m), (time.perf_counter() - began) / count))
+        rows.append((name, count, rms(misses_m), (time.process_time() - began) / count))
     page.table(
         ("At 0 dB", "Trials", "Position RMSE (m)", "Time / default"),
         [
@@ -231,25 +234,26 @@ def cost(page):
                 "cold": partial(gs.locate, gathers[0], receivers_m, DT_S, SWEEP, in_plane=True),
             },
             20,
+            time.process_time,
         )
         pairs = (("rolling", "linear"), ("rolling", "circular"), ("cold", "linear"))
         rows.append((name, *(f"{best[work] / best[floor]:.1f}" for work, floor in pairs)))
     page.text(
-        "Cost on 100 x 7,000 samples, in float32 FFT pulse compressions of that gather. A full one is padded "
-        "so that no lag wraps round; a circular one is not padded."
+        "CPU time on 100 x 7,000 samples, in float32 FFT pulse compressions of that gather. A full one is "
+        "padded so that no lag wraps round; a circular one is not padded."
     )
     page.table(("Scene", "Rolling / full", "Rolling / circular", "From no start / full"), rows)
 
 
 def scaling(page):
     sweep, rows = described_sweep(SweepSettings(10.0, 100.0, 4.0, 0.25), 0.002), []
-    for count in (1, 2, 4, 8):
+    for count in (1, 4):
         receivers_m = cables(500, depth_m=8, count=count, feather_deg=3)
         clean = clean_gather(np.array([-100.0, 20, 60]), receivers_m, sweep, 0.002, 4000, Sea(surface=-0.9))
         gather = with_noise(clean, 0.002, Noise(0), np.random.default_rng(0))
         locator = gs.Locator(receivers_m, 0.002, sweep)
         cold = partial(gs.locate, gather, receivers_m, 0.002, sweep)
-        best = side_by_side({"rolling": partial(locator.update, gather), "cold": cold}, 2)
+        best = side_by_side({"rolling": partial(locator.update, gather), "cold": cold}, 2, time.process_time)
         tracemalloc.start()
         assert cold().ok
         rows.append(
@@ -314,13 +318,13 @@ def run(page):
             f"Table 2 of Kusano et al. (2018), with 1/r spreading and no start: {TRIALS} trials a row. "
             "The rows share their noise, so their sampling errors are alike."
         )
-        against_the_bound(page, pool, [(m, snr, {}) for m in (6.25, 12.5, 25) for snr in SNRS_DB], TRIALS)
+        against_the_bound(page, pool, [(m, snr, {}) for m, snr in CASES], TRIALS)
         page.text(
             f"The paper's method from its start, and the default in more noise: {TRIALS // 5} trials a row."
         )
-        cases = [(12.5, snr, PAPER) for snr in (-20, 20)] + [(12.5, snr, {}) for snr in (-30, -35, -38, -41)]
+        cases = [(12.5, snr, PAPER) for snr in (-20, 20)] + [(12.5, snr, {}) for snr in (-30, -35, -38)]
         against_the_bound(page, pool, cases, TRIALS // 5)
-        page.text("Rolling over 150 shots, while the source wanders by a few metres.")
+        page.text("Rolling over 60 shots, while the source wanders by a few metres.")
         columns = (
             "SNR (dB)",
             "ok",
@@ -328,7 +332,7 @@ def run(page):
             "Filtered RMSE (m)",
             "Filtered 95 % intervals cover",
         )
-        page.table(columns, list(pool.map(rolling, (-20, -35, -40, -43))))
+        page.table(columns, list(pool.map(rolling, (-20, -35, -40))))
         misses_m, *false = np.concatenate(
             list(pool.map(rough_sea, np.array_split(np.arange(TRIALS // 10), 2)))
         ).T

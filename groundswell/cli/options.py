@@ -161,6 +161,7 @@ locating = together(
     setting("--receivers", "locate.geometry.file", "FILE", "Receiver positions, as CSV or P1/90."),
     setting("--receivers-line", "locate.geometry.line", "NAME", "Which line of a P1/90 file this is."),
     setting("--spacing", "locate.geometry.spacing_m", "METRES", "Channels lie this far apart on a line."),
+    setting("--receiver-sd", "locate.receiver_sd_m", "METRES", "How well their positions are known."),
 )
 tracking = together(
     setting("--method", "track.method", "NAME", "causal (the default), lag, smooth or viterbi."),

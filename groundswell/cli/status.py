@@ -47,7 +47,7 @@ class Status(Observer):
     def result_ready(self, line: LiveLine, result: Result) -> None:
         if isinstance(result, Alarm) and result.active and not result.acknowledged:
             self._show("")
-            say(f"alarm at trace {result.trace}: {result.text}")
+            say(f"alarm at {'shot' if line.info.kind == 'shots' else 'trace'} {result.trace}: {result.text}")
 
     def line_ended(self, line: LiveLine) -> None:
         self._show("")

@@ -78,6 +78,11 @@ def _pack_gather(shot: ShotFix, _: int) -> bytes:
         "channels.residual_s": fix.residual_s.astype("<f4"),
         "channels.flags": fix.flags.astype(np.uint8),
     }
+    if (emission := fix.emission) is not None:
+        arrays |= {
+            "source.hz": emission.frequency_hz.astype("<f4"),
+            "source.deg": emission.response_deg.astype("<f4"),
+        }
     if view is None:
         return pack("gather", {"shot": shot.shot}, arrays)
     arrays |= quantised("gather", view.gather)

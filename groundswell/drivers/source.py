@@ -11,6 +11,7 @@ import numpy as np
 from groundswell.core.errors import FileError
 from groundswell.core.settings import Section
 from groundswell.core.traces import Array, LineInfo, Positive, TraceBlock
+from groundswell.core.utm import Zone
 
 POSITIONS_NOTE = "positions from"  # a line has this note once the user's positions have replaced its own
 _BLOCK_BYTES = 1 << 20
@@ -30,6 +31,11 @@ class InputSettings(Section, frozen=True):
     transpose: bool = False
     positions: str | None = None
     clock_offset_s: Annotated[float, msgspec.Meta(gt=-1e10, lt=1e10)] | None = None
+    utm_zone: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.utm_zone is not None:
+            Zone.named(self.utm_zone)
 
 
 class TraceSource(ABC):

@@ -15,7 +15,7 @@ from groundswell.simulators.streamer import Noise, Sea, cables, channel_gains, c
 SWEEP = SweepSettings(start_hz=10.0, end_hz=100.0, duration_s=4.0, taper_s=0.25)
 DT_S = 0.002
 _N_SAMPLES = 2750
-_SHOT_SPACING_M = 25.0
+_SHOT_SPACING_M, _TOW_M_S = 25.0, 2.5
 _NOMINAL_M = (-90.0, 0.0, 60.0)
 _NOISE = Noise(snr_db=-3.0, tail_dof=5.0, swell=2.0, burst_share=0.03, burst=8.0)
 _FIRST_SHOT = 101
@@ -78,7 +78,10 @@ class VesselScene(TraceSource):
             sea = Sea(truth["speed_m_s"], surface=-0.9, seabed=0.5, seabed_m=truth["seabed_m"])
             source_m, sweep = np.array([truth[f"{axis}_m"] for axis in "xyz"]), described_sweep(SWEEP, DT_S)
             assert sweep is not None
-            clean = clean_gather(source_m, self._towed_m[shot] + self._cables_m, sweep, DT_S, _N_SAMPLES, sea)
+            # Source and cables keep pace, so the tow only moves a receiver while the sound is under way.
+            heard_m = self._towed_m[shot] + self._cables_m
+            heard_m[:, 0] += _TOW_M_S * np.linalg.norm(heard_m - source_m, axis=1) / sea.speed_m_s
+            clean = clean_gather(source_m, heard_m, sweep, DT_S, _N_SAMPLES, sea)
             gather = with_noise(clean, DT_S, _NOISE, np.random.default_rng([self._seed, shot]))
             if not truth["fired"]:
                 gather -= clean

@@ -109,11 +109,12 @@ async def test_a_stuck_locator_never_blocks_the_event_loop_and_says_what_it_hold
 
 
 def test_after_warming_up_no_kernel_is_left_to_compile(tmp_path, line):
-    from groundswell.core.locating import channels, envelopes, interpolation, onsets
+    from groundswell.core.locating import band, channels, envelopes, interpolation, onsets, waves
 
     warm_up_shots(SETTINGS)
     kernels = [channels._condition, interpolation._read, onsets._jumps, onsets._cut_swell]
     kernels += [envelopes._first_peaks, envelopes._stack, envelopes._mask_later]
+    kernels += [band._cut, waves.compare, waves.reduce, waves.synthesise]
     assert [len(kernel.signatures) for kernel in kernels] == [1] * len(kernels)
     run(tmp_path, line[0].info, [line[1].rows(0, 240)])
     assert [len(kernel.signatures) for kernel in kernels] == [1] * len(kernels)

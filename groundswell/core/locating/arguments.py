@@ -3,11 +3,13 @@
 from typing import Any
 
 import numpy as np
+from scipy import fft
 
 from groundswell.core.errors import SettingsError
 from groundswell.core.traces import Array
 
 _FARTHEST_M = 1e9
+_MOST_ALIKE = 0.5
 
 
 def numbers(name: str, value: Any) -> Array:
@@ -46,6 +48,27 @@ def checked_sweep(sweep: Any) -> Array:
     if not np.isfinite(signal).all() or np.ptp(signal) == 0:
         raise SettingsError("the sweep is constant or not finite; give the signal that is emitted, or None")
     return signal
+
+
+def checked_neighbours(sweep: Array | None, neighbours: Any) -> tuple[Array, ...]:
+    if not np.iterable(neighbours) or any(np.ndim(pilot) == 0 for pilot in neighbours):
+        raise SettingsError("neighbours must be a list of pilots; for one, give [pilot]")
+    pilots = [checked_sweep(pilot) for pilot in neighbours]
+    if not pilots:
+        return ()
+    if sweep is None:
+        raise SettingsError("neighbours are told apart by their pilots, so the source needs a sweep too")
+    size = fft.next_fast_len(2 * max(map(len, [sweep, *pilots])))
+    spectra = [fft.rfft(pilot / np.abs(pilot).max(), size) for pilot in (sweep, *pilots)]
+    spectra = [spectrum / np.linalg.norm(spectrum) for spectrum in spectra]
+    for n, one in enumerate(spectra):
+        for other in spectra[:n]:
+            if (alike := size * np.abs(fft.ifft(one * other.conj(), size)).max()) > _MOST_ALIKE:
+                raise SettingsError(
+                    f"two of the pilots correlate by {alike:.2f}, so their waves cannot be told apart; "
+                    "give each vibrator its own sweep"
+                )
+    return tuple(pilots)
 
 
 def checked_gather(gather: Any, n_receivers: int) -> Array:

@@ -18,12 +18,16 @@ _CLIP, _BURST = 5.0, 3.0
 
 @dataclass(frozen=True, slots=True)
 class Channels:
-    """`rms` and `flags` cover every channel. `traces` has the `live` ones, divided by their RMS."""
+    """`rms` and `flags` cover every channel. `traces` has the `live` ones, divided by their RMS.
+
+    A trace is `tamed` if a burst was turned down, which leaves a hole in its sweep.
+    """
 
     rms: Array
     flags: Array
     live: Array
     traces: Array
+    tamed: Array
 
 
 def check_channels(gather: Array, flags: Array, width: int, sustained_blocks: int = 0) -> Channels:
@@ -31,7 +35,8 @@ def check_channels(gather: Array, flags: Array, width: int, sustained_blocks: in
     with np.errstate(over="ignore", invalid="ignore"):
         samples = np.require(gather, np.float32, ["C", "W", "A"])
     traces, rms = np.zeros((len(samples), width), np.float32), np.zeros(len(samples))
-    _condition(samples, traces, rms, sustained_blocks)
+    tamed = np.zeros(len(samples), bool)
+    _condition(samples, traces, rms, tamed, sustained_blocks)
     flags = flags.copy()
     flags[(rms == 0) & (flags == 0)] = Flag.DEAD
     sound = np.flatnonzero(flags == 0)
@@ -40,11 +45,11 @@ def check_channels(gather: Array, flags: Array, width: int, sustained_blocks: in
         flags[sound[relative < _DEAD_BELOW]] = Flag.DEAD
         flags[sound[relative > _NOISY_ABOVE]] = Flag.NOISY
     live = np.flatnonzero((flags == 0) | (flags == Flag.NOISY))
-    return Channels(rms, flags, live, traces if len(live) == len(traces) else traces[live])
+    return Channels(rms, flags, live, traces if len(live) == len(traces) else traces[live], tamed[live])
 
 
 @kernel(nogil=True, vector_math=True)
-def _condition(samples: Array, traces: Array, rms: Array, sustained_blocks: int) -> None:
+def _condition(samples: Array, traces: Array, rms: Array, tamed: Array, sustained_blocks: int) -> None:
     size = samples.shape[1]
     levels = np.empty((size + BLOCK - 1) // BLOCK, np.float32)
     for channel in range(len(samples)):
@@ -66,11 +71,11 @@ def _condition(samples: Array, traces: Array, rms: Array, sustained_blocks: int)
         for k in range(size):
             trace[k] = (trace[k] - offset) * scale
         if sustained_blocks:
-            _tame(trace[:size], levels, sustained_blocks)
+            tamed[channel] = _tame(trace[:size], levels, sustained_blocks)
 
 
 @kernel(nogil=True, vector_math=True)
-def _tame(trace: Array, levels: Array, sustained_blocks: int) -> None:
+def _tame(trace: Array, levels: Array, sustained_blocks: int) -> bool:
     for block in range(len(levels)):
         part, total = trace[block * BLOCK : (block + 1) * BLOCK], np.float32(0)
         for k in range(len(part)):
@@ -88,3 +93,4 @@ def _tame(trace: Array, levels: Array, sustained_blocks: int) -> None:
         gain = np.float32((high / levels[block]) ** 2 if levels[block] > _BURST * high else 1.0)
         for k in range(len(part)):
             part[k] = min(max(part[k] * gain, -limit), limit)
+    return bool(levels.max() > _BURST * high)

@@ -7,11 +7,12 @@ import numpy as np
 from scipy import fft
 
 from groundswell.core.errors import SettingsError
+from groundswell.core.locating.band import WINDOW_PULSES, Band
 from groundswell.core.locating.channels import BLOCK
-from groundswell.core.locating.interpolation import REACH, read_at
+from groundswell.core.locating.interpolation import REACH
 from groundswell.core.traces import Array
 
-NOISE_POINTS = 96  # on each side of an arrival
+_HARMONICS = (2, 3)
 _SOFT_SHARE = 0.2  # of the band, at each edge
 _RAYLEIGH_QUARTILE = 0.7585
 _LEAST_SUSTAINED_BLOCKS = 4
@@ -32,11 +33,27 @@ class Record:
 
 @dataclass(frozen=True, slots=True)
 class Compressed:
-    """`envelope` is in units of each trace's `noise`. At a high SNR, that noise is the pulse's side lobes."""
+    """`envelope` is in units of each trace's `noise`. At a high SNR, that noise is the pulse's side lobes.
+
+    The traces that were compressed began `first_s` after the trigger.
+    """
 
     record: Record
     envelope: Record
     noise: Array
+    first_s: float
+
+
+@dataclass(frozen=True, slots=True)
+class Harmonic:
+    """The `matched` filter of one harmonic of the pilot, which peaks at the harmonic's RMS over the pilot's.
+
+    Its pulse has `pulse_energy` in samples, and its power is evenly shared among `turn_per_s`.
+    """
+
+    matched: Array
+    pulse_energy: float
+    turn_per_s: Array
 
 
 class Compressor:
@@ -56,9 +73,9 @@ class Compressor:
                 f"the sweep has {length} samples and a trace only {n_samples}; give the sweep at the "
                 "gather's sample rate"
             )
-        sweep, self.dt_s = sweep[:length], dt_s
+        self.sweep, self.dt_s = (sweep := sweep[:length]), dt_s
         heard = int(np.searchsorted(energy, energy[-1] / 2))
-        self._lead = max(length // 8, 2 * REACH)
+        self._lead = max(length // 4, 2 * REACH)
         self._length = self._lead + n_samples - heard
         self._whole = self._lead + max(n_samples - length, (n_samples - heard) // 4) + 1
         self.width = fft.next_fast_len(n_samples + max(length - heard, self._lead), real=True)
@@ -84,8 +101,11 @@ class Compressor:
         self.curvature = float((2 * np.pi / dt_s) ** 2 * (mean**2 + spread**2))
         self._band = slice(int(0.8 * low * self.width), int(min(1.1 * high, 0.5) * self.width) + 2)
         self._coarse = fft.next_fast_len(max(int(2.2 * (self._band.stop - self._band.start)), 64))
-        self.noise_stride = max(1, round(0.7 * self.pulse_s / dt_s))
-        self._shape_pulse(sweep)
+        self.period_s = float(2 * np.pi / np.sqrt(self.curvature))
+        half = fft.next_fast_len(
+            max(int(min(WINDOW_PULSES * self.pulse_s / dt_s, self.width / 2)), 8), real=True
+        )
+        self.band = Band(sweep, spectrum, passed, self.width, half, dt_s)
         softening = np.ones(len(power)) if soft else self._softening(frequency)
         self._softened = (softening * power.sum() / (softening @ power))[self._band].astype(np.float32)
         self._bridge = _bridge(min(int(2 / max(low, 1e-9)), (self.width - n_samples) // 2), n_samples)
@@ -109,23 +129,29 @@ class Compressor:
     def softened(self) -> "Compressor":
         return Compressor(*self._made_from, soft=True)
 
-    def _shape_pulse(self, sweep: Array) -> None:
-        self._middle = len(sweep) + (NOISE_POINTS + 1) * self.noise_stride + 2 * REACH
-        size = fft.next_fast_len(2 * self._middle, real=True)
-        frequency = fft.rfftfreq(size)
-        power = np.abs(fft.rfft(sweep, size)) ** 2 * self._passband(frequency)
-        pulse, slope = fft.irfft([power, power * 2j * np.pi * frequency / self.dt_s], size)
-        self._pulse, self._slope = (
-            np.roll(part / pulse[0], self._middle)[None].astype(np.float32) for part in (pulse, slope)
+    @cached_property
+    def harmonics(self) -> list[Harmonic]:
+        """Those that the sample rate can hold, for as much of the sweep as it can."""
+        size, found = fft.next_fast_len(2 * len(self.sweep)), []
+        analytic = 2 * fft.ifft(fft.rfft(self.sweep, size), size)[: len(self.sweep)]
+        frequency, phase = (
+            np.abs(np.gradient(np.unwrap(np.angle(analytic)))) / (2 * np.pi),
+            np.angle(analytic),
         )
-
-    def pulse(self, lag_s: Array, steps: Array | None = None) -> tuple[Array, Array]:
-        """The compressed pulse and its slope a sample, as `read_at` gives them."""
-        return read_at(self._pulse, self._middle + lag_s / self.dt_s, steps)
-
-    def bend(self, lag_s: Array) -> Array:
-        """Minus the pulse's second derivative in time. At no lag it is `curvature`."""
-        return -read_at(self._slope, self._middle + lag_s / self.dt_s)[1] / self.dt_s
+        # The pilot's abrupt ends hold every frequency, and would pass for harmonics.
+        ends = np.sin(np.pi / 2 * np.clip(5 - 5 * np.abs(np.linspace(-1, 1, len(phase))), 0, 1)) ** 2
+        for order in _HARMONICS:
+            whole = np.abs(analytic) * np.cos(order * phase)
+            wave = whole * ends * np.clip((0.45 - order * frequency) / 0.05, 0, 1)
+            if (overlap := wave @ whole) > 0.1 * self.sweep @ self.sweep:
+                matched = fft.rfft(wave, self.width).conj() / overlap
+                power = np.abs(matched * fft.rfft(whole * (order * frequency < 0.45), self.width))
+                shares = np.arange(0.5, 16) / 16
+                turn_per_s = 2 * np.pi * _quantiles(fft.rfftfreq(self.width, self.dt_s), power, shares)
+                found.append(
+                    Harmonic(matched.astype(np.complex64), float(2 * power @ power / self.width), turn_per_s)
+                )
+        return found
 
     def compress(self, traces: Array, delay_s: float) -> Compressed:
         """`traces` is float32, padded with zeros to `width`, and begins `delay_s` after the trigger."""
@@ -151,6 +177,7 @@ class Compressor:
             Record(fft.irfft(spectra, self.width, overwrite_x=True), start_s, self.dt_s, self._length),
             Record(envelope, start_s, coarse_s, envelope.shape[1]),
             noise * np.float64(2 * self._coarse / self.width),
+            delay_s,
         )
 
 
@@ -162,6 +189,6 @@ def _bridge(length: int, n_samples: int) -> Array:
     return np.asarray(np.linalg.pinv(line[:fitted]).T @ line[fitted:].T * fade, np.float32)
 
 
-def _quantiles(frequency: Array, power: Array, shares: tuple[float, float]) -> Array:
+def _quantiles(frequency: Array, power: Array, shares: tuple[float, float] | Array) -> Array:
     total = np.cumsum(power)
     return np.asarray(frequency[np.searchsorted(total, np.multiply(shares, total[-1]))])

@@ -8,18 +8,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from groundswell.core.locating.fitting import LEAST_RADIUS_M, Problem, Timing, at_radius, descend, timed
-from groundswell.core.locating.geometry import unknowns
+from groundswell.core.locating.fitting import Timing, at_radius, descend, timed
+from groundswell.core.locating.problem import TRIGGER_PERIODS, Problem
+from groundswell.core.locating.unknowns import DELAY, Part, unknowns
 from groundswell.core.traces import Array
 
-LEAST_CHANNELS = 6
+LEAST_CHANNELS = 5
+_LEAST_DELAYED = 12
 NEAR_CHANNELS = 16
 _MOST_EVENTS = 4
 _MOST_PICKS = 400
 _DRAWS = 48
-_SIDE_SD_M = 300.0
-_MOST_DELAY_S = 0.25
-_SPEED_SDS = 3.5
+_SIDE_SD_WAVELENGTHS = 12.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,21 +49,16 @@ class Event:
     delayed: bool = False
 
 
-def plausible_speed(problem: Problem, speed_m_s: Array | float) -> Array:
-    reach_m_s = max(_SPEED_SDS * problem.speed_sd_m_s, 0.02 * problem.speed_m_s)
-    return np.asarray(np.abs(speed_m_s - problem.speed_m_s) < reach_m_s)
-
-
-def find_events(problem: Problem, picks: Picks, delay_s: float | None) -> list[Event]:
+def find_events(problem: Problem, picks: Picks) -> list[Event]:
     """The wavefront with most picks, then the same among the picks before it, and so on. Earliest first."""
-    rng, events = np.random.default_rng(0), list[Event]()
+    rng, events, delay_s = np.random.default_rng(0), list[Event](), problem.delay_s
     picks = Picks(picks.channel, picks.time_s - (delay_s or 0), picks.tolerance_s)
     while len(picks.time_s) >= LEAST_CHANNELS and len(events) < _MOST_EVENTS:
         found = _best(problem, picks, False, rng)
         count = 0 if found is None else len(found[0].channels)
         if delay_s is None and count < len(picks.time_s) - 2:
             late = _best(problem, picks, True, rng)
-            if late is not None and len(late[0].channels) >= max(count + 3, 2 * LEAST_CHANNELS):
+            if late is not None and len(late[0].channels) >= max(count + 3, _LEAST_DELAYED):
                 events.append(late[0])
                 found = found or late
         if found is None:
@@ -72,13 +67,13 @@ def find_events(problem: Problem, picks: Picks, delay_s: float | None) -> list[E
             events.append(found[0])
         picks = picks.only(picks.time_s < found[1] - 2 * picks.tolerance_s)
     for event in events:
-        event.guess[4] += delay_s or 0
+        event.guess[DELAY] += delay_s or 0
     return events[::-1]
 
 
 def delayed_event(problem: Problem, picks: Picks) -> Event | None:
     """The wavefront with most picks, if the trigger may be late or early."""
-    enough = len(picks.time_s) >= 2 * LEAST_CHANNELS
+    enough = len(picks.time_s) >= _LEAST_DELAYED
     found = _best(problem, picks, True, np.random.default_rng(0)) if enough else None
     return None if found is None else found[0]
 
@@ -97,11 +92,12 @@ def _best(
     design = np.column_stack([np.sum(local_m**2, 1), -2 * local_m, np.ones(len(path_m)), 2 * path_m])
     scale = 2 / (np.abs(path_m) + tolerance_m) / tolerance_m
     rows, targets = design * scale[:, None], (path_m**2 - design[:, 0]) * scale
+    unit_m = spread.wavelength_m
+    side_m, none_m = _SIDE_SD_WAVELENGTHS * unit_m, 1e-7 * unit_m
+    across_m, late_m = none_m if problem.in_plane else side_m, 40 * unit_m if delayed else none_m
     sds = np.array(
-        [2 * problem.speed_sd_m_s / speed, 1e5, _SIDE_SD_M, _SIDE_SD_M, 1e10, 1e3 if delayed else 1e-6]
+        [2 * problem.speed_sd_m_s / speed, 4e3 * unit_m, across_m, side_m, (4e3 * unit_m) ** 2, late_m]
     )
-    if problem.in_plane:
-        sds[2] = 1e-6
 
     def solve(normal: Array, right: Array) -> Array:
         normal = normal + np.diag(sds**-2)
@@ -121,18 +117,20 @@ def _best(
     # A direct wave is cleanest near its source, so early picks count for more.
     votes = 1 / np.maximum(path_m, max(np.sort(path_m)[len(path_m) // 10], 10 * tolerance_m)) ** 2
     judges = rng.permutation(len(path_m))[:_MOST_PICKS]
-    size = 3 + delayed + int(np.sum(spread.extent_m[1:] > 3))
+    size = 3 + delayed + int(spread.thick[1:].sum())
     best, best_score = None, 0.0
     for _ in range(6):
         drawn = np.searchsorted(np.cumsum(votes), votes.sum() * rng.random((_DRAWS, size))).clip(
             max=len(votes) - 1
         )
+        if len(votes) <= 3 * size:  # among so few, drawing one twice would be the rule
+            drawn = rng.random((_DRAWS, len(votes))).argsort(1)[:, :size]
         across = rows[drawn].transpose(0, 2, 1)
         terms = solve(across @ rows[drawn], (across @ targets[drawn][..., None])[..., 0])
         scores = (
             np.maximum(1 - ((paths_m(terms, judges) - path_m[judges]) / tolerance_m) ** 2, 0) @ votes[judges]
         )
-        scores *= plausible_speed(problem, speeds(terms)) & (np.abs(terms[:, 5]) < speed * _MOST_DELAY_S)
+        scores *= problem.plausible_speed(speeds(terms)) & (np.abs(terms[:, 5]) < TRIGGER_PERIODS * unit_m)
         if scores.max() > best_score:
             best, best_score = terms[scores.argmax()], scores.max()
         if best_score > 0.6 * votes[judges].sum():
@@ -148,7 +146,7 @@ def _best(
         best = solve(rows.T @ (rows * weight[:, None]), rows.T @ (targets * weight))
     fitted_m = paths_m(best, slice(None))
     channels = np.unique(picks.channel[np.abs(fitted_m - path_m) < tolerance_m])
-    if len(channels) < LEAST_CHANNELS or not plausible_speed(problem, speeds(best)):
+    if len(channels) < LEAST_CHANNELS or not problem.plausible_speed(speeds(best)):
         return None
     guess = unknowns(np.zeros(3), float(speeds(best)), best[5] / speed * delayed)
     place_m, distance_m2 = best[1:4] / best[0], (best[4] + best[5] ** 2) / best[0]
@@ -161,24 +159,25 @@ def _best(
             picks.time_s[on],
         )
 
-        def measure(guess: Array) -> Timing:
+        def measure(_: Problem, guess: Array) -> Timing:
             time_s, slopes = spread.direct(guess)
             return timed(time_s, slopes, picked_s - time_s, precision)
 
-        guess = descend(replace(problem, stride_s=np.inf, free_delay=delayed), guess, measure, 4).guess
+        parts = Part.TRIGGER if delayed else Part.NONE
+        guess = descend(replace(problem, stride_s=np.inf, delay_s=None, parts=parts), guess, measure, 4).guess
     return Event(guess, channels, delayed), fitted_m / speed
 
 
 def _placed(problem: Problem, guess: Array, local_m: Array, distance_m2: float) -> Array:
     """The distance from the spread's centre is well known, but not always how it splits across and down."""
     spread, (along_m, across_m, down_m) = problem.spread, local_m
-    rest_m2 = max(distance_m2 - along_m**2, LEAST_RADIUS_M**2)
+    rest_m2 = max(distance_m2 - along_m**2, spread.least_radius_m**2)
     if spread.narrow:
         across_m = np.clip(across_m, -0.95 * np.sqrt(rest_m2), 0.95 * np.sqrt(rest_m2))
-    depth_m = np.sqrt(max(rest_m2 - across_m**2, LEAST_RADIUS_M**2))
+    depth_m = np.sqrt(max(rest_m2 - across_m**2, spread.least_radius_m**2))
     side = spread.likely_side(depth_m, problem.hint_m)
-    upward = down_m < 0 if spread.extent_m[2] > 3 else side @ spread.axes[2] < 0
+    upward = down_m < 0 if spread.thick[2] else side @ spread.axes[2] < 0
     guess[:3] = spread.centre_m + np.array([along_m, across_m, -depth_m if upward else depth_m]) @ spread.axes
-    if problem.in_plane or spread.extent_m[1:].max() < 0.1:
+    if problem.in_plane or spread.straight:
         return at_radius(spread, guess, np.sqrt(rest_m2), side)
     return guess

@@ -1,19 +1,22 @@
 """Searches the envelope of a compressed gather, which is blind to polarity and has no cycles to skip."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy.spatial import KDTree
 
 from groundswell.core.jit import kernel
 from groundswell.core.locating.compression import Compressor, Record
 from groundswell.core.locating.consensus import Picks
-from groundswell.core.locating.fitting import Problem
-from groundswell.core.locating.geometry import DELAY, SPEED, unknowns
+from groundswell.core.locating.problem import Problem
+from groundswell.core.locating.unknowns import DELAY, SPEED, unknowns
 from groundswell.core.traces import Array
 
 _PICK_SDS = 4.2
 _SIDE_LOBE_MARGIN = 2.5  # a ghost raises the side lobes against the peak
 _SCAN_CHANNELS = 48
-_SCAN_REACH_M = 320.0
+_SCAN_WAVELENGTHS = 13.0
+_NEAR_WAVELENGTHS = 2.4  # within which channels count alike
 _MOST_CELLS = 400_000
 _SCAN_SDS = 4.5
 # The mean and spread of log(1 + e^2 / 2) where the envelope e is unit Rayleigh noise.
@@ -31,7 +34,10 @@ class Envelopes:
         self._peak = envelope.traces.argmax(1)
         self.strongest_s = envelope.start_s + self._peak * envelope.dt_s
         self.strongest = envelope.traces[np.arange(len(self._peak)), self._peak]
-        self._evidence = np.log1p(np.square(envelope.traces) / 2)
+
+    @cached_property
+    def _evidence(self) -> Array:
+        return np.asarray(np.log1p(np.square(self._record.traces) / 2))
 
     def first_arrivals(self) -> Picks:
         """Each channel's first peak that is neither noise nor a side lobe of a later one."""
@@ -50,18 +56,27 @@ class Envelopes:
         leak = self.strongest * self._side_lobes[apart.astype(int)] * (apart > reach / 2)
         return record.traces[rows[:, None], near.astype(int)].max(1), leak
 
-    def climb(self, problem: Problem, guess: Array, covariance: Array) -> Array:
-        """The best place within about `covariance` of the guess, by the cross-entropy method."""
+    def climb(self, problem: Problem, guess: Array, covariance: Array, lag_s: Array | float = 0.0) -> Array:
+        """The best place within about `covariance` of the guess, by the cross-entropy method.
+
+        Each envelope is expected `lag_s` after the direct wave.
+        """
         spread, guess = problem.spread, guess.copy()
         ranges_m = spread.ranges_m(guess[:3])
         channels = np.argsort(ranges_m)[:_MOST_CLIMB_CHANNELS][None].copy()
         basis = np.eye(4)
         basis[:3, :3] = spread.basis(spread.radial(guess[:3])[1])
-        basis[1] *= not problem.in_plane and spread.extent_m[1:].max() > 0.1
+        basis[1] *= not problem.in_plane and not spread.straight
         centre, moving = guess[:4], basis.T @ basis
+        floor = np.diag([spread.least_radius_m / 50] * 3 + [1e-6 * problem.speed_m_s]) ** 2
         for cloud in _CLOUDS:
-            tried = centre + cloud @ np.linalg.cholesky(covariance + 1e-6 * np.eye(4)).T @ moving
-            scores = self._scores(self._evidence, problem, tried[None], channels, guess[DELAY])[0]
+            tried = (
+                centre
+                + cloud
+                @ np.linalg.cholesky(covariance + floor + 1e-12 * np.diag(np.diag(covariance))).T
+                @ moving
+            )
+            scores = self._scores(self._evidence, problem, tried[None], channels, guess[DELAY] + lag_s)[0]
             scores -= 0.02 * ((tried[:, SPEED] - problem.speed_m_s) / problem.speed_sd_m_s) ** 2
             elite = tried[np.argsort(-scores)[:_ELITE]]
             centre = elite[: _ELITE // 4].mean(0)
@@ -72,12 +87,20 @@ class Envelopes:
     def scan(self, problem: Problem, delay_s: float, before: Array | None = None) -> Array | None:
         """The best cell of a grid, for a wave too weak to pick, perhaps `before` another source's."""
         spread, record, evidence = problem.spread, self._record, self._evidence
-        low_m, high_m = spread.local_m.min(0) - _SCAN_REACH_M, spread.local_m.max(0) + _SCAN_REACH_M
-        speed_m_s, deepest_m, side = problem.speed_m_s, _SCAN_REACH_M, spread.likely_side(50, problem.hint_m)
-        low_m[1], high_m[1] = low_m[1] + 0.75 * _SCAN_REACH_M, high_m[1] - 0.75 * _SCAN_REACH_M
+        scan_m = _SCAN_WAVELENGTHS * spread.wavelength_m
+        low_m, high_m = spread.local_m.min(0) - scan_m, spread.local_m.max(0) + scan_m
+        speed_m_s, deepest_m, side = (
+            problem.speed_m_s,
+            scan_m,
+            spread.likely_side(2 * spread.wavelength_m, problem.hint_m),
+        )
+        low_m[1], high_m[1] = low_m[1] + 0.75 * scan_m, high_m[1] - 0.75 * scan_m
         if before is not None:
             (deepest_m, side), speed_m_s = spread.radial(before[:3]), before[SPEED]
-            middle_m, reach_m = spread.axes @ (before[:3] - spread.centre_m), deepest_m / 3 + 10
+            middle_m, reach_m = (
+                spread.axes @ (before[:3] - spread.centre_m),
+                deepest_m / 3 + 0.4 * spread.wavelength_m,
+            )
             low_m, high_m = middle_m - reach_m, middle_m + reach_m
             deepest_m -= 2 * speed_m_s * self._pulse_s
             if deepest_m <= 0:
@@ -101,11 +124,12 @@ class Envelopes:
         return unknowns(best[:3], speed_m_s, delay_s) if scores.max() > _SCAN_SDS else None
 
     def _scores(
-        self, evidence: Array, problem: Problem, cells: Array, channels: Array, delay_s: float
+        self, evidence: Array, problem: Problem, cells: Array, channels: Array, delay_s: Array | float
     ) -> Array:
         scores, record = np.empty(cells.shape[:2]), self._record
-        first = float((delay_s - record.start_s) / record.dt_s)
-        _stack(evidence, problem.spread.receivers_m, cells, channels, first, record.dt_s, scores)
+        spread, near_m = problem.spread, _NEAR_WAVELENGTHS * problem.spread.wavelength_m
+        first = record.places(np.full(len(spread), delay_s))
+        _stack(evidence, spread.receivers_m, cells, channels, first, record.dt_s, near_m, scores)
         return scores
 
 
@@ -149,8 +173,9 @@ def _stack(
     receivers_m: Array,
     cells: Array,
     channels: Array,
-    first: float,
+    first: Array,
     dt_s: float,
+    near_m: float,
     scores: Array,
 ) -> None:
     """The evidence along each cell's wavefront, weighted by nearness, in standard deviations of noise."""
@@ -165,7 +190,7 @@ def _stack(
                     z - receivers_m[channel, 2],
                 )
                 range_m = np.sqrt(dx * dx + dy * dy + dz * dz)
-                place, weight = first + range_m * per_m, 1 / (range_m + 60)
+                place, weight = first[channel] + range_m * per_m, 1 / (range_m + near_m)
                 power += weight * weight
                 if 0 <= place < evidence.shape[1] - 1:
                     k = int(place)

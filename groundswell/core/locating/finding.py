@@ -4,31 +4,64 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from groundswell.core.locating.consensus import plausible_speed
-from groundswell.core.locating.geometry import SPEED
+from groundswell.core.locating import unknowns as u
+from groundswell.core.locating.compression import Compressor
+from groundswell.core.locating.matching import Matcher
+from groundswell.core.locating.paths import trace_paths
+from groundswell.core.locating.problem import Problem
 from groundswell.core.locating.resolution import Solution
+from groundswell.core.locating.unknowns import Part
 from groundswell.core.traces import Array
 
 NOTHING_FOUND = "no direct wave was found"
 EARLIER_WAVE = "only an echo could be fitted and not the wave before it; check the geometry"
+NO_WAVEFRONT = "the arrivals do not lie on one wavefront; check the geometry, the sweep and the speed"
+_MOST_SCATTER_PERIODS, _MOST_OVER_TOLD = (1 / 6, 1 / 12), 2.5  # without `receiver_sd_m`, and with it
+_MOST_MISFIT, _MOST_STRAIN_SDS = 0.3, 3.6
+_SURPRISE_CHI2, _USUAL_SNR_SHARE = 16.0, 0.8
+_TOLD_SPEED_SHARE = 0.012
+_FAINT_DIRECT_SDS = 4.0
+_STRAINED_PERIODS, _STRAINED_COHERENCE = 0.04, 0.9
 
 
 @dataclass(frozen=True, slots=True)
 class Finding:
-    """A believable fit. `flags` and `timed` have one value a live channel."""
+    """A believable fit. `flags` and `timed` have one value a live channel. A swept one has its `matcher`."""
 
     solution: Solution
     snr: float
     timed: Array
     flags: Array
-    polarity: int = 1
+    matcher: Matcher | None = None
+    coherence: float = 1.0
+
+    @property
+    def strained(self) -> bool:
+        """Whether some channels may have been matched on the wrong cycle."""
+        fit = self.solution.fit
+        scattered = fit.scatter.own_s > _STRAINED_PERIODS * fit.problem.period_s
+        return scattered or fit.scatter.shaped or self.coherence < _STRAINED_COHERENCE
+
+    def better_than(self, other: "Finding") -> bool:
+        assert self.matcher is not None and other.matcher is not None
+        return self.matcher.likelihood > other.matcher.likelihood
+
+    def is_as_led(self, lead: "Lead") -> bool:
+        """Whether the wave is where it was expected, and as clear and as well matched as the last."""
+        fit = self.solution.fit
+        moved = fit.guess[:4] - lead.guess[:4]
+        surprise = moved @ np.linalg.solve(lead.covariance + self.solution.covariance, moved)
+        clear = self.snr > _USUAL_SNR_SHARE * lead.snr and self.coherence > lead.coherence - 0.05
+        # A wave that is not matched may have been fitted wrongly, and that must not be followed for ever.
+        unmatched = fit.scatter.shaped and fit.problem.spread.submerged
+        return bool(surprise < _SURPRISE_CHI2 and clear and not unmatched)
 
     def lead(self, predicted: Array, covariance: Array) -> "Lead":
-        """Look at this position and speed for a wave that is otherwise like this one."""
+        """Look at this position and speed, at the trigger, for a wave that is otherwise like this one."""
         fit = self.solution.fit
-        return Lead(
-            np.append(predicted, fit.guess[4:]), covariance, self.polarity, fit.problem.free_delay, self.snr
-        )
+        guess = fit.guess + np.pad(predicted - fit.state, (0, u.N_UNKNOWNS - 4))
+        polarity = 1 if self.matcher is None else self.matcher.polarity
+        return Lead(guess, covariance, fit.problem.parts, polarity, self.snr, self.coherence)
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,22 +70,50 @@ class Lead:
 
     guess: Array
     covariance: Array
+    parts: Part
     polarity: int
-    delayed: bool
     snr: float
+    coherence: float
+
+    def envelope_lag_s(self, problem: Problem, compressor: Compressor) -> Array:
+        """How much later than along a straight, still path each channel's envelope should peak."""
+        spread, lag_s = problem.spread, np.zeros(len(problem.spread))
+        if self.parts:
+            paths = trace_paths(spread, self.guess, self.parts, 1)
+            power = np.abs(paths.size) ** 2 * (paths.lag_s < 1.2 * compressor.pulse_s)
+            lag_s += (
+                np.sum(power * paths.lag_s, 1) / power.sum(1)
+                + paths.rate[:, 0] * compressor.band.doppler_lead_s
+            )
+            lag_s += spread.direct(self.guess)[0] - self.guess[u.DELAY]
+            lag_s -= spread.ranges_m(self.guess[:3]) / self.guess[u.SPEED]
+        return lag_s
 
 
 def implausible(solution: Solution) -> str:
     """Why this cannot be a source in the sea, or nothing."""
-    problem, guess = solution.fit.problem, solution.fit.guess
-    if not np.isfinite(solution.covariance).all() or not np.isfinite(guess).all():
+    fit, covariance = solution.fit, solution.covariance
+    problem, spread, guess = fit.problem, fit.problem.spread, fit.guess
+    if not np.isfinite(covariance).all() or not np.isfinite(guess).all():
         return NOTHING_FOUND
-    if not plausible_speed(problem, guess[SPEED]):
-        return f"the wave travels at {guess[SPEED]:.0f} m/s; check the geometry and the sample interval"
-    along = problem.spread.axes[0]
-    sd_m = np.sqrt(along @ solution.covariance[:3, :3] @ along)
-    if sd_m > max(0.2 * problem.spread.ranges_m(guess[:3]).min(), 10):
+    if not problem.plausible_speed(guess[u.SPEED]):
+        return f"the wave travels at {guess[u.SPEED]:.4g} m/s; check the geometry and the sample interval"
+    # Receivers that may be anywhere would make any arrivals a wavefront.
+    told_s = problem.receiver_sd_s
+    most_s = max(_MOST_SCATTER_PERIODS[told_s > 0] * problem.period_s, _MOST_OVER_TOLD * told_s)
+    scattered = fit.scatter.receivers_s > most_s
+    if scattered or fit.timing.misfit > _MOST_MISFIT or problem.strain(guess) > _MOST_STRAIN_SDS:
+        return NO_WAVEFRONT
+    # Any wave is the seabed's echo of a source that is too faint to hear.
+    if guess[u.BED] > 1 and guess[u.BED] < _FAINT_DIRECT_SDS * np.sqrt(fit.inverse()[u.BED, u.BED]):
+        return NOTHING_FOUND
+    if Part.TRIGGER in problem.parts and covariance[3, 3] > (_TOLD_SPEED_SHARE * guess[u.SPEED]) ** 2:
+        return (
+            "these receivers cannot tell a late trigger from a wrong speed; check the speed or give the delay"
+        )
+    sd_m = np.sqrt(spread.axes[0] @ covariance[:3, :3] @ spread.axes[0])
+    if sd_m > max(0.2 * spread.ranges_m(guess[:3]).min(), 0.4 * spread.wavelength_m):
         return "the receivers span too little to place the source"
-    if guess[2] + 4 * np.sqrt(solution.covariance[2, 2]) + 2 < problem.spread.surface_m:
+    if guess[2] + 4 * np.sqrt(covariance[2, 2]) + 0.08 * spread.wavelength_m < spread.surface_m:
         return "the wave that was found comes from above the sea; check the receiver depths"
     return ""

@@ -1,6 +1,6 @@
 """What the locator says about a shot."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntFlag
 
 import numpy as np
@@ -49,12 +49,49 @@ class Filtered(Estimate):
 
 
 @dataclass(frozen=True, slots=True)
-class Fix(Estimate):
-    """The estimate from one shot. The last four arrays have one value a channel.
+class Emission:
+    """What a vibrator emitted, against its pilot.
 
-    `arrival_s` is the fitted time of the direct wave after the trigger. `residual_s` is the measured time
-    less that, and NaN where the channel alone cannot time it. `flags` holds `Flag` bits. `snr_db` is that of
-    the direct wave stacked over all channels. Only a `Locator` gives `filtered`.
+    It was `lag_s` late, and beyond that led by `phase_deg`, which lies within 90 degrees since a recording's
+    polarity is not known. `gain_db` and `response_deg` give the whole response at `frequency_hz`, but for the
+    lag. `distortion` is the RMS of the second and third harmonics over the fundamental's.
+    """
+
+    phase_deg: float
+    sd_phase_deg: float
+    lag_s: float
+    sd_lag_s: float
+    distortion: float
+    frequency_hz: Array
+    gain_db: Array
+    response_deg: Array
+
+
+@dataclass(frozen=True, slots=True)
+class Surroundings:
+    """What the shots so far say of the cables and the water. A figure is NaN where the geometry cannot tell.
+
+    `feather_deg` is the turn of the cables, head to tail, from where the navigation has them; it is positive
+    from x towards y. `seabed_m` is the z of a seabed whose echo was fitted.
+    """
+
+    feather_deg: float = np.nan
+    sd_feather_deg: float = np.nan
+    gradient_per_s: float = np.nan
+    sd_gradient_per_s: float = np.nan
+    seabed_m: float = np.nan
+    sd_seabed_m: float = np.nan
+
+
+@dataclass(frozen=True, slots=True)
+class Fix(Estimate):
+    """The estimate from one shot, for `time_s`: the instant of its trigger, when the sweep begins.
+
+    Four arrays have one value a channel. `arrival_s` is the fitted time of the direct wave after the trigger.
+    `residual_s` is the measured time less that, and NaN where the channel alone cannot time it. `flags` holds
+    `Flag` bits. `snr_db` is that of the direct wave stacked over all channels. `budget` has the deviations
+    that each source of error adds to `sd`, as squares, and `leading_error` names the largest in position.
+    `neighbours` has a fix for each other vibrator. Only a `Locator` gives `filtered`.
     """
 
     snr_db: float
@@ -64,6 +101,12 @@ class Fix(Estimate):
     rms: Array
     flags: Array
     filtered: Filtered | None = None
+    time_s: float = 0.0
+    budget: dict[str, Array] = field(default_factory=dict)
+    leading_error: str = ""
+    emission: Emission | None = None
+    surroundings: Surroundings = Surroundings()
+    neighbours: tuple["Fix", ...] = ()
 
 
 def no_fix(reason: str, rms: Array, flags: Array) -> Fix:

@@ -5,19 +5,22 @@ arrival time.
 """
 
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
+from groundswell.core.locating.budget import ECHOES
 from groundswell.core.locating.compression import Record
-from groundswell.core.locating.consensus import LEAST_CHANNELS, NEAR_CHANNELS, Event, Picks, find_events
+from groundswell.core.locating.consensus import LEAST_CHANNELS, NEAR_CHANNELS, Event, find_events
 from groundswell.core.locating.finding import EARLIER_WAVE, NOTHING_FOUND, Finding, implausible
-from groundswell.core.locating.fitting import Fit, Problem, Timing, descend, timed
+from groundswell.core.locating.fitting import STEPS, Fit, Timing, descend, timed
 from groundswell.core.locating.fix import Flag
-from groundswell.core.locating.geometry import SPEED, Spread
 from groundswell.core.locating.interpolation import read_at
-from groundswell.core.locating.onsets import first_breaks, first_period_s, onset, prepare
-from groundswell.core.locating.resolution import STEPS, Solution, local_covariance, resolve
+from groundswell.core.locating.memory import Memory
+from groundswell.core.locating.onsets import Breaks, onset
+from groundswell.core.locating.paths import trace_paths
+from groundswell.core.locating.problem import Problem
+from groundswell.core.locating.resolution import Modelled, Solution, model, resolve
+from groundswell.core.locating.unknowns import DELAY, SPEED, Part
 from groundswell.core.traces import Array
 
 _POINTS = 32  # a period
@@ -30,6 +33,9 @@ _MOST_UNLIKE = 0.2  # as a share of the energy, beyond the noise
 _LEAST_SNR = 2.5
 _MOST_STACKED = 100
 _ROUNDS = 3
+_ONSET_SDS = 4.0
+_LEAST_NEAR = 10
+_OPTIONAL = Part.TRIGGER | Part.FEATHER
 _GHOST_SHIFT = 0.3
 _SOUND_SCATTER = 0.04  # of a period; more means that some channels were timed on another lobe
 
@@ -44,36 +50,22 @@ class _Timed:
     onset_sd_s: float
     snr: float
 
-    def against(self, spread: Spread, guess: Array) -> Timing:
-        time_s, slopes = spread.direct(guess)
+    def against(self, problem: Problem, guess: Array) -> Timing:
+        time_s, slopes = problem.spread.direct(guess)
         return timed(time_s, slopes, self.time_s - time_s, self.precision)
 
 
 class ImpulsiveSearch:
-    def __init__(
-        self, problem: Problem, traces: Array, dt_s: float, start_s: float, delay_s: float | None
-    ) -> None:
-        self._problem, self._delay_s, self._start_s = problem, delay_s, start_s
-        self.record, self._smooth, self._period_s = prepare(traces, dt_s, start_s)
-        self._picks = self._pick()
-        if len(self._picks.time_s) >= LEAST_CHANNELS:
-            self._period_s = first_period_s(self._smooth, self._picks, self._period_s)
-            self._picks = self._pick()
+    def __init__(self, problem: Problem, breaks: Breaks, memory: Memory) -> None:
+        self._problem, self._memory, self._period_s = problem, memory, breaks.period_s
+        self._record, self._smooth = breaks.record, breaks.smooth
+        tolerance_s = float(np.hypot(breaks.picks.tolerance_s, 2 * problem.receiver_sd_s))
+        self._picks = replace(breaks.picks, tolerance_s=tolerance_s)
         self.reason = f"{NOTHING_FOUND}; if the source is a vibrator then give its sweep"
-
-    def _pick(self) -> Picks:
-        """What comes with the trigger on channels far apart is crossfeed."""
-        picks = first_breaks(self._smooth, self._period_s, self._start_s)
-        at_once = picks.time_s < self._start_s + 1.5 * self._period_s
-        places_m = self._problem.spread.receivers_m[picks.channel[at_once]]
-        reach_m = 4 * self._period_s * self._problem.speed_m_s
-        return picks.only(~at_once) if len(places_m) and np.ptp(places_m, axis=0).max() > reach_m else picks
 
     def acquire(self) -> Finding | None:
         """The earliest believable wave, since a seabed echo looks just like a deeper source."""
-        return next(
-            filter(None, map(self._verify, find_events(self._problem, self._picks, self._delay_s))), None
-        )
+        return next(filter(None, map(self._verify, find_events(self._problem, self._picks))), None)
 
     def _fit_near(self, problem: Problem, guess: Array, measured: _Timed) -> tuple[Fit, _Timed]:
         """Far out, a wave changes shape and head waves overtake it, so more channels can make a worse fit.
@@ -83,20 +75,22 @@ class ImpulsiveSearch:
         used = np.flatnonzero(measured.precision)
         used, count = used[np.argsort(measured.time_s[used])], len(used)
         best, least = None, np.inf
-        while best is None or count >= max(2 * LEAST_CHANNELS - 2, len(used) / 5):
+        while best is None or count >= max(_LEAST_NEAR, len(used) / 5):
             near = replace(
                 measured, precision=measured.precision * np.isin(np.arange(len(problem.spread)), used[:count])
             )
-            fit = descend(problem, guess, partial(near.against, problem.spread), 2 * STEPS)
-            variance = local_covariance(fit, 0)[SPEED, SPEED]
-            variance *= 1 + (fit.scatter_s / self._period_s / _SOUND_SCATTER) ** 4
+            fit = descend(problem, guess, near.against, 2 * STEPS)
+            variance = fit.inverse()[SPEED, SPEED] * _likeness_factor(fit)
+            variance *= 1 + (fit.scatter.own_s / self._period_s / _SOUND_SCATTER) ** 4
             if best is None or variance < least / 1.5:
                 best, least = (fit, near), variance
             count = int(0.75 * count)
         return best
 
     def _verify(self, event: Event) -> Finding | None:
-        problem = replace(self._problem, free_delay=event.delayed, stride_s=self._period_s)
+        problem = replace(
+            self._problem, parts=Part.TRIGGER if event.delayed else Part.NONE, stride_s=self._period_s
+        )
         spread, guess = problem.spread, event.guess
         aligned_s, stacked = spread.direct(guess)[0], np.isin(np.arange(len(spread)), event.channels)
         for _ in range(_ROUNDS):
@@ -106,16 +100,22 @@ class ImpulsiveSearch:
             guess, aligned_s = fit.guess, fit.timing.time_s
             stacked = (measured.precision > 0) & (np.abs(fit.timing.shift_s) < self._period_s / 8)
         assert measured is not None
-        measure = partial(measured.against, spread)
         signs = measured.signs * (np.abs(fit.timing.shift_s) < self._period_s / 16)
         used = measured.signs > 0
         # A direct wave is plainest on the nearest channels; a head wave or a chance line-up is not.
         near = aligned_s < max(1.5 * aligned_s.min(), np.sort(aligned_s)[:NEAR_CHANNELS][-1])
-        if used[near].mean() < 0.5 or fit.scatter_s > self._period_s / 6:
+        if used[near].mean() < 0.5 or fit.scatter.own_s > max(self._period_s / 6, 2 * problem.receiver_sd_s):
             return None
-        if event.delayed and fit.scatter_s > self._period_s / 40:
+        if event.delayed and fit.scatter.own_s > max(self._period_s / 40, problem.receiver_sd_s):
             return None
-        solution = self._allowing_for_ghost(resolve(fit, measure, self._delay_s, measured.onset_sd_s))
+        fit = descend(replace(problem, onset_sd_s=measured.onset_sd_s), guess, measured.against, 1)
+        modelled = model(fit, measured.against, _OPTIONAL, self._memory)
+        # A delay no larger than the doubt about the onset is that doubt, and no late trigger.
+        doubtful = abs(modelled.fit.guess[DELAY]) < _ONSET_SDS * measured.onset_sd_s
+        if doubtful and Part.TRIGGER in modelled.fit.problem.parts:
+            fit = descend(replace(fit.problem, parts=Part.NONE), guess, measured.against)
+            modelled = model(fit, measured.against, Part.FEATHER, self._memory)
+        solution = self._allowing_for_ghost(resolve(_by_plain_weights(modelled, measured), measured.against))
         if reason := EARLIER_WAVE if self._picks.precede(aligned_s) else implausible(solution):
             self.reason = reason
             return None
@@ -128,11 +128,11 @@ class ImpulsiveSearch:
         fit, spread = solution.fit, self._problem.spread
         if not spread.submerged:
             return solution
-        lag_s = np.minimum(spread.ghost(fit.guess)[0] - spread.direct(fit.guess)[0], self._period_s / 2)
+        lag_s = np.minimum(trace_paths(spread, fit.guess, Part.GHOST, 1).lag_s[:, 1], self._period_s / 2)
         shift_s = _GHOST_SHIFT * (lag_s - lag_s[fit.timing.time_s.argmin()])
-        pull = fit.basis @ (fit.timing.slopes[:, 0].T @ (fit.weights * shift_s))
-        moved = (fit.inverse(fit.free()) @ pull @ fit.basis)[:4]
-        return replace(solution, covariance=solution.covariance + np.outer(moved, moved))
+        moved, terms = fit.to_state() @ fit.inverse() @ (shift_s @ fit.pulls), solution.terms.copy()
+        terms[ECHOES] += np.outer(moved, moved)
+        return replace(solution, terms=terms)
 
     def _time(self, aligned_s: Array, stacked: Array, ranges_m: Array) -> _Timed | None:
         """Time every channel against the stack of some, in which the near ones count most."""
@@ -144,7 +144,7 @@ class ImpulsiveSearch:
             stacked / (ranges_m + self._problem.speed_m_s * self._period_s) ** 2 / np.hypot(sizes, 3 * noise)
         )
         chosen = np.argsort(np.where(stacked, ranges_m, np.inf))[:_MOST_STACKED]
-        raw = shares[chosen] @ self._windows(self.record, chosen, aligned_s)
+        raw = shares[chosen] @ self._windows(self._record, chosen, aligned_s)
         began = onset(raw[_QUIET.stop : 4 * _POINTS + _POINTS // 4], float(raw[_QUIET].std()))
         if began is None:
             return None
@@ -163,7 +163,7 @@ class ImpulsiveSearch:
             aligned_s + (first + lags) * point_s,
             used / sd_s**2,
             np.sign(likeness) * alike,
-            max(began[1] * point_s, self.record.dt_s / 4),
+            max(began[1] * point_s, self._record.dt_s / 4),
             float(np.linalg.norm((sizes / noise)[used])),
         )
 
@@ -171,6 +171,28 @@ class ImpulsiveSearch:
         """The chosen traces about their arrivals, at `_TIMES`."""
         places = record.places(time_s[chosen] + self._period_s / _POINTS * _TIMES[:, None])
         return read_at(record.traces[chosen], places.ravel())[0].reshape(places.shape).T
+
+
+def _by_plain_weights(modelled: Modelled, measured: _Timed) -> Modelled:
+    """What an impulse's channels share untold is mostly its changing shape, and no cable's smooth error.
+
+    So it widens the covariance, but does not decide which channels count.
+    """
+    fit = modelled.fit
+    if not fit.scatter.shared_s or fit.problem.receiver_sd_m:
+        return modelled
+    plain = descend(replace(fit.problem, scatter=None), fit.guess, measured.against)
+    shared = fit.to_state() @ fit.inverse() @ fit.to_state().T
+    return Modelled(plain, {**modelled.doubts, Part.RESPONSE: shared})
+
+
+def _likeness_factor(fit: Fit) -> float:
+    """Errors that neighbouring channels share do not average out, so they count for more."""
+    scaled = (fit.timing.shift_s * np.sqrt(fit.weights))[fit.weights > 0]
+    alike = scaled[1:] @ scaled[:-1] / (scaled @ scaled + 1e-300)
+    if fit.scatter.own_s == 0 or alike * np.sqrt(len(scaled)) < 2:
+        return 1.0
+    return float(min((1 + alike) / (1 - alike), len(scaled) / 2))
 
 
 def _align(windows: Array, beam: Array, centre: int) -> tuple[Array, Array]:

@@ -1,148 +1,216 @@
-"""Matches each compressed trace with the direct wave and its ghost, near a guessed source.
+"""Matches each compressed trace with the wave that a guessed source would put there.
 
-The sum that is climbed is the hyperbolic Radon sum with each channel weighted by its amplitude over its
-noise power, which makes it the log likelihood.
+That wave is the pilot, times the source's response, times the sum of the paths. Each channel is weighted by
+its amplitude over its noise power, which makes the match a log likelihood.
 """
+
+from copy import copy
 
 import numpy as np
 
-from groundswell.core.locating.compression import NOISE_POINTS, Compressed, Compressor
-from groundswell.core.locating.fitting import Timing, timed
-from groundswell.core.locating.geometry import DELAY, GHOST, LAG, N_UNKNOWNS, Spread
-from groundswell.core.locating.interpolation import REACH, read_at
+from groundswell.core.locating import unknowns as u
+from groundswell.core.locating import waves
+from groundswell.core.locating.amplitudes import Amplitudes
+from groundswell.core.locating.channels import Channels
+from groundswell.core.locating.compression import Compressed, Compressor
+from groundswell.core.locating.fitting import Fit, Timing
+from groundswell.core.locating.leftovers import Leftovers
+from groundswell.core.locating.paths import DISTANCE, RECEIVER_Z, trace_paths
+from groundswell.core.locating.problem import Problem
+from groundswell.core.locating.unknowns import Part
 from groundswell.core.traces import Array
 
-_SPREADINGS = np.arange(0, 2.1, 0.25)[:, None]
-_GAIN_SD = 0.25
-# A channel is sound, reversed or dead.
-_SIGNS = np.array([1.0, -1.0, 0.0])[:, None]
-_LOG_CHANCES = np.log([0.94, 0.03, 0.03])[:, None]
-_LEAST_NOISE_POINTS = 24
+_TAMED_TRUST = 0.05  # in the shape of a wave that has lost some of its band
+_FIRST_MISFIT = 0.2
+_LOCKED_SDS = 3.0  # a channel this clear can be followed to its own arrival
 
 
 class Matcher:
-    """After `measure`, the arrays describe that guess. Amplitudes are in units of each trace's RMS."""
+    """After `measure`, the arrays describe that guess. Amplitudes are in units of each trace's RMS.
+
+    A channel is matched at the guess's arrival, moved by its `freedom` towards its `own_s`.
+    """
 
     def __init__(
-        self, compressed: Compressed, compressor: Compressor, spread: Spread, rms: Array, polarity: int
+        self, compressed: Compressed, compressor: Compressor, channels: Channels, polarity: int = 1
     ) -> None:
-        self._record, self._compressor, self._spread = compressed.record, compressor, spread
+        self._record, self.band, self.pulse_s = compressed.record, compressor.band, compressor.pulse_s
+        self.first_s, rms = compressed.first_s, channels.rms[channels.live]
+        self._intact = np.where(channels.tamed, _TAMED_TRUST, 1.0)
         self._gain, self.polarity = np.median(rms) / rms, polarity
-        self.noise = self._slope_noise = compressed.noise
-        self._spreading = 1.0
-        self._signs: Array = np.ones(len(rms))
-        self._expected: Array | None = None
+        self.amplitudes = Amplitudes(self._gain)
+        self.noise = self._fit_noise = self._first_noise = compressed.noise
+        self.freedom, self.own_s, self._trust = np.zeros(len(rms)), np.zeros(len(rms)), np.ones(len(rms))
+        self._centres_s = np.full(len(rms), np.inf)
+        self._misfit = self._misfit_share = 0.0
+        self._colour: Array = np.ones(len(self.band.root))
+        self._last: tuple[Array, Array] | None = None
+        shapes = self.band.shapes
+        self._shapes = np.vstack([np.full(shapes.shape[1], 1j), shapes, 1j * shapes[1:]])
 
-    def measure(self, guess: Array) -> Timing:
-        record, curvature = self._record, self._compressor.curvature
-        time_s, slopes = self._spread.direct(guess)
-        value, slope = self._read(time_s)
-        travel_s = np.maximum(time_s - guess[DELAY], 1e-3)
-        self._time_s, self.lag_s, self._echo = time_s, np.zeros(len(time_s)), np.zeros(len(time_s))
-        heard = (time_s > record.start_s + REACH * record.dt_s) & (record.places(time_s) < record.length)
-        if guess[GHOST] == 0:
-            weight = self._weigh(value, heard * 1.0, travel_s)
-            precision = weight * self._amplitude * curvature
-            return timed(time_s, slopes, weight * slope / (precision + 1e-300), precision)
+    def fork(self) -> "Matcher":
+        """A copy with which to try another guess."""
+        other = copy(self)
+        other.amplitudes = copy(self.amplitudes)
+        return other
 
-        ghost_s, ghost_slopes = self._spread.ghost(guess)
-        self.lag_s = lag_s = guess[LAG] * (ghost_s - time_s)
-        fade = (travel_s / np.maximum(ghost_s - guess[DELAY], travel_s)) ** self._spreading
-        self._echo = echo = guess[GHOST] * fade
-        ghost_value, ghost_slope = self._read(time_s + lag_s)
-        overlap, tilt = self._compressor.pulse(lag_s)
-        tilt, bend = tilt / record.dt_s, self._compressor.bend(lag_s)
-        energy = np.maximum(1 + echo**2 + 2 * echo * overlap, 1e-4)
-        weight = self._weigh((value + echo * ghost_value) / energy, energy * heard, travel_s)
-        # Products of the wave's derivatives by shift, lag and echo, less their parts along the wave itself.
-        along = np.column_stack([np.zeros(len(echo)), echo * tilt, overlap + echo])
-        products = np.zeros((len(echo), 3, 3))
-        products[:, 0, 0] = np.maximum(curvature * (1 + echo**2) + 2 * echo * bend, 1e-4 * curvature)
-        products[:, 0, 1] = products[:, 1, 0] = echo * (bend + echo * curvature)
-        products[:, 0, 2] = products[:, 2, 0] = -tilt
-        products[:, 1, 1], products[:, 2, 2] = echo**2 * curvature, 1
-        products -= along[:, :, None] * (along / energy[:, None])[:, None]
-        score = np.column_stack([slope + echo * ghost_slope, echo * ghost_slope, ghost_value])
-        score = (score - self._measured[:, None] * along) * weight[:, None]
-        information = products * (weight * self._amplitude)[:, None, None]
-        all_slopes = np.zeros((len(echo), 3, N_UNKNOWNS))
-        all_slopes[:, 0], all_slopes[:, 1] = slopes, guess[LAG] * (ghost_slopes - slopes)
-        all_slopes[:, 1, LAG], all_slopes[:, 2, GHOST] = ghost_s - time_s, fade
-        precision = information[:, 0, 0]
-        return Timing(time_s, score[:, 0] / (precision + 1e-300), precision, all_slopes, information, score)
-
-    def _read(self, time_s: Array) -> tuple[Array, Array]:
-        value, slope = read_at(self._record.traces, self._record.places(time_s))
-        return self.polarity * value, self.polarity / self._record.dt_s * slope
-
-    def _weigh(self, measured: Array, energy: Array, travel_s: Array) -> Array:
-        """Amplitude over noise power. A weak channel's leans on a law of spreading fitted to all."""
-        variance = self.noise**2 / (energy + 1e-12)
-        laws = self._gain * (travel_s / travel_s.min()) ** -_SPREADINGS
-        size = (
-            np.abs(measured) if self._expected is None else np.maximum(self._expected, np.abs(measured) / 2)
+    def measure(self, problem: Problem, guess: Array) -> Timing:
+        spread, band, record = problem.spread, self.band, self._record
+        time_s, slopes = spread.direct(guess)
+        if self._last is not None:
+            self.own_s = self.own_s - self._last[1] @ (guess - self._last[0])
+        self.matched_s = time_s + self.freedom * (self.own_s - time_s)
+        if np.abs(self.matched_s - self._centres_s).max() > self.pulse_s / 2:
+            centres = np.rint(record.places(self.matched_s).clip(-1e9, 1e9)).astype(np.int64)
+            self._spectra = band.spectra(record.traces, centres)
+            self._centres_s = record.start_s + centres * record.dt_s
+        self.paths = paths = trace_paths(spread, guess, problem.parts, self.amplitudes.spreading)
+        inside = band.taper(paths.lag_s) if paths.causes else np.ones((1, 1))
+        self._source = np.exp(band.log_response(guess)) * self.polarity
+        self._source /= np.linalg.norm(self._source * band.root)
+        shapes = self._shapes[:2] if Part.TRIAL in problem.parts else self._shapes
+        count = waves.FIRST_CAUSE + len(paths.causes) + len(shapes) + 1
+        products, self._waves = np.empty((len(spread), count, count)), np.empty(self._spectra.shape, complex)
+        waves.compare(
+            self._spectra * self._colour,
+            band.turn_per_s,
+            band.emitted_s,
+            self._source * band.root * self._colour,
+            shapes,
+            paths.lag_s + (self.matched_s - self._centres_s)[:, None],
+            paths.size * inside,
+            paths.rate,
+            paths.rate_per_s,
+            paths.lag_slopes,
+            paths.size_slopes * inside[:, None],
+            products,
+            self._waves,
         )
-        trust = 1 / (variance + (_GAIN_SD * size) ** 2)
-        fitted, power = (
-            laws @ (trust * self._signs * measured),
-            laws**2 @ (trust * np.abs(self._signs)) + 1e-300,
+        self._waves /= self._colour
+        heard = (time_s > record.start_s) & (record.places(time_s) < record.length)
+        energy = np.maximum(products[:, 0, 0], 1e-4)
+        self.measured, self._energy = products[:, -1, 0] / energy, energy
+        ranges_m = np.maximum(spread.ranges_m(guess[:3]), 0.06 * spread.wavelength_m)
+        amplitude = self.amplitudes.weigh(self.measured, self.noise**2 / (energy * heard + 1e-12), ranges_m)
+        self._explained = 2 * self.amplitudes.evidence * self.noise**2
+        return self._timing(problem, guess, time_s, slopes, products, amplitude * heard)
+
+    def _timing(
+        self, problem: Problem, guess: Array, time_s: Array, slopes: Array, products: Array, amplitude: Array
+    ) -> Timing:
+        causes, count = self.paths.causes, len(time_s)
+        column_of = {cause: waves.FIRST_CAUSE + n for n, cause in enumerate(causes)}
+        depth_column = column_of.pop(RECEIVER_Z, 0)
+        first_shape = waves.FIRST_CAUSE + len(causes)
+        column_of |= {u.PHASE + n: first_shape + n for n in range(products.shape[1] - 1 - first_shape)}
+        linked = {axis + u.VELOCITY.start: waves.RATE for axis in range(3)}
+        if causes:
+            linked |= dict.fromkeys((u.X, u.Y), column_of.pop(DISTANCE))
+        factors = np.ones((count, len(linked) + len(column_of)))
+        factors[:, :3] = slopes[:, :3]
+        if causes:
+            factors[:, 3:5] = slopes[:, :2] / (np.hypot(slopes[:, :1], slopes[:, 1:2]) + 1e-300)
+        linked |= column_of
+        places = np.array(list(linked))
+        found, added, shape = (
+            np.zeros((2, count)),
+            np.zeros(factors.shape),
+            np.zeros((len(places) + 1, len(places))),
         )
-        best = int(np.argmax(fitted / np.sqrt(power)))
-        self._spreading = float(_SPREADINGS[best, 0])
-        self._expected = expected = max(fitted[best] / power[best], 0) * laws[best]
-        spread = (_GAIN_SD * expected * _SIGNS) ** 2
-        total = variance + spread
-        log_chance = _LOG_CHANCES - ((measured - _SIGNS * expected) ** 2 / total + np.log(total)) / 2
-        chances = np.exp(log_chance - log_chance.max(0))
-        self.chances = chances = chances / chances.sum(0)
-        self._signs = chances[0] - chances[1]
-        amplitudes = _SIGNS * expected + spread / total * (measured - _SIGNS * expected)
-        self._amplitude = np.sum(chances * amplitudes, 0)
-        self._measured = measured
-        self.seen, self.expected = measured / np.sqrt(variance), expected / np.sqrt(variance)
-        return np.asarray(self._amplitude * (energy > 0) / self._slope_noise**2)
+        depth_sd_m = problem.scatter.total_s * problem.speed_m_s if problem.scatter else problem.receiver_sd_m
+        columns = np.array(list(linked.values()))
+        waves.reduce(
+            products,
+            amplitude,
+            self._fit_noise,
+            self._trust * self._intact,
+            depth_column,
+            depth_sd_m,
+            columns,
+            factors,
+            found,
+            added,
+            shape,
+        )
+        reshaping = np.zeros(slopes.shape)
+        reshaping[:, places] = added
+        normal, gradient = np.zeros((u.N_UNKNOWNS, u.N_UNKNOWNS)), np.zeros(u.N_UNKNOWNS)
+        normal[places[:, None], places] = shape[:-1] + shape[:-1].T - np.diag(np.diag(shape))
+        gradient[places] = shape[-1]
+        self.own_s = self.matched_s + found[0].clip(-problem.stride_s, problem.stride_s)
+        self._last = guess.copy(), reshaping
+        shift_s = self.matched_s - time_s + found[0]
+        return Timing(
+            time_s,
+            shift_s,
+            found[1],
+            slopes,
+            slopes + reshaping,
+            normal,
+            gradient,
+            self._misfit,
+            self._misfit_share,
+        )
+
+    def follow(self, fit: Fit) -> None:
+        """Let each clear channel move towards its own arrival, as far as the fit's scatter allows."""
+        timing = fit.timing
+        clear = timing.precision * self.band.mean_turn_per_s**-2 > _LOCKED_SDS**2
+        expected = 1 / (1 + timing.precision * fit.scatter.total_s**2)
+        self._trust = 1 / np.maximum(timing.shift_s**2 * timing.precision * expected / 16, 1)
+        self.freedom = clear * (1 - expected * self._trust)
+
+    def release(self, own_s: Array, clear: Array) -> None:
+        """Match the `clear` channels at these times, wherever the guess puts them."""
+        self.own_s, self.freedom, self._last = own_s, clear * 1.0, None
+
+    def distrust(self, size: Array) -> None:
+        """Until the misfit is measured, take it to be large for waves of this `size`."""
+        self._fit_noise, self._trust = np.hypot(self.noise, _FIRST_MISFIT * size), np.ones(len(size))
+
+    def reverse(self) -> None:
+        """Call the sound channels reversed and the reversed ones sound."""
+        self.polarity, self.amplitudes.signs = -self.polarity, -self.amplitudes.signs
 
     @property
-    def merit(self) -> float:
-        """For comparing guesses: grows with every channel's match, but slowly once that is beyond doubt."""
-        signed = np.where(self.seen > -3, self.seen, -self.seen / 2)
-        return float(
-            np.minimum(self.expected, 4) @ signed / (np.linalg.norm(np.minimum(self.expected, 4)) + 1e-9)
-        )
+    def size(self) -> Array:
+        """Of each channel's whole wave, signed."""
+        return np.asarray(self.measured * np.sqrt(self._energy))
 
-    def learn_noise(self) -> None:
-        """Measure the noise beside each arrival, with the fitted wave and its side lobes taken away.
+    def correlation(self, lags_s: Array) -> Array:
+        """Of each trace with its wave, at these lags: complex, in deviations of noise."""
+        matched = self._spectra * self._waves.conj() / (self.noise * np.sqrt(self._energy))[:, None]
+        return np.asarray(matched @ np.exp(1j * np.outer(self.band.turn_per_s, lags_s)))
 
-        `sharpness` is the stacked wave over the stack beside it. The wrong sweep leaves it low.
-        """
-        record, compressor = self._record, self._compressor
-        steps = compressor.noise_stride * np.concatenate(
-            [np.arange(-NOISE_POINTS, 0), np.arange(NOISE_POINTS) + 1]
+    @property
+    def likelihood(self) -> float:
+        """For comparing guesses: the log likelihood, with each channel's noise as what its wave leaves."""
+        dof = 1.6 * np.count_nonzero(self.band.root)
+        total = np.maximum(np.sum(np.abs(self._spectra) ** 2, 1), self.measured**2 * self._energy + 1e-300)
+        return float(-dof / 2 * np.log(np.maximum(1 - self._explained / total, 1e-9)).sum())
+
+    def learn_noise(self) -> Leftovers:
+        """Measure the noise beside each arrival, and the misfit on it, with the fitted wave taken away."""
+        band, record = self.band, self._record
+        direct = np.zeros(self._spectra.shape, complex)
+        waves.synthesise(
+            band.turn_per_s,
+            band.emitted_s,
+            (self.matched_s - self._centres_s)[:, None],
+            np.ones((len(direct), 1), complex),
+            self.paths.rate[:, :1].copy(),
+            self.paths.rate_per_s,
+            direct,
         )
-        places = record.places(self._time_s)
-        left = np.array(read_at(record.traces, places, steps))
-        wave = np.array(compressor.pulse(np.zeros(1), steps))
-        if self._echo.any():
-            wave = wave + self._echo[:, None] * np.array(compressor.pulse(-self.lag_s, steps))
-        left -= (self.polarity * self._measured)[:, None] * wave
-        left[1] /= record.dt_s * np.sqrt(compressor.curvature)
-        inside = (places[:, None] + steps >= REACH) & (places[:, None] + steps < record.length - REACH)
-        sums = (np.abs(left) * inside).reshape(2, -1, 2, NOISE_POINTS).sum(3) * np.sqrt(np.pi / 2)
-        counts = inside.reshape(-1, 2, NOISE_POINTS).sum(2)
-        before, after = np.moveaxis(sums / np.maximum(counts, 1), 2, 0)
-        # Echoes fill the time after the direct wave, and say nothing of the noise that it met.
-        echoing = (after.sum(0) > 1.4 * before.sum(0)) & (counts[:, 0] >= _LEAST_NOISE_POINTS)
-        noise = np.where(echoing, before, sums.sum(2) / np.maximum(counts.sum(1), 1)) / self._gain
-        usual = np.median(noise, axis=1, keepdims=True)
-        noise = np.where(np.abs(noise - usual) < 0.2 * usual, usual, noise) * self._gain
-        noise = np.maximum(noise, 3e-7 * np.abs(self._measured) + 1e-20)
-        weights = np.minimum(self.expected, 4) * np.sign(self._signs) / noise[0]
-        side = (
-            slice(0, NOISE_POINTS)
-            if np.median(counts[:, 0]) >= _LEAST_NOISE_POINTS
-            else slice(NOISE_POINTS, None)
+        left = (self._spectra - self.measured[:, None] * self._waves) * (direct * self._source).conj()
+        room_s = (
+            self.matched_s - record.start_s,
+            record.start_s + record.length * record.dt_s - self.matched_s,
         )
-        beside = np.abs(weights @ (left[0] * inside))[side][inside[:, side].mean(0) >= 0.5]
-        peak = weights @ (self.seen * self.noise)
-        self.sharpness = float(peak / (np.mean(beside) + 1e-300)) if len(beside) else np.inf
-        self.noise, self._slope_noise = np.where(counts.sum(1) >= _LEAST_NOISE_POINTS, noise, self.noise)
+        leftovers = Leftovers(
+            left, band, self.pulse_s, room_s, self._gain, self._first_noise, np.abs(self.size)
+        )
+        self.noise, self._fit_noise = leftovers.noise, leftovers.fit_noise
+        self._misfit, self._misfit_share = leftovers.misfit, leftovers.misfit_share
+        self._colour = leftovers.bin_weights()
+        return leftovers

@@ -6,11 +6,12 @@ from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from groundswell.core.jit import kernel
 from groundswell.core.locating.compression import Record
-from groundswell.core.locating.consensus import NEAR_CHANNELS, Picks
+from groundswell.core.locating.consensus import LEAST_CHANNELS, NEAR_CHANNELS, Picks
 from groundswell.core.locating.interpolation import REACH
 from groundswell.core.traces import Array
 
-_SWELL_HZ = 2.0
+_SWELL_PERIODS = 16.0
+_LOW_CYCLES = 8.0  # in a record; slower noise must not set the period
 _LEAST_JUMP = 7.0  # in energy
 _PICKS_A_CHANNEL = 3
 _BEGUN_SHARE = 0.03
@@ -18,12 +19,35 @@ _FIRST_LOBE_SHARE = 0.16  # anything fainter is taken for the ringing of a filte
 _SPECTRUM_CHANNELS = 64
 
 
-def prepare(traces: Array, dt_s: float, delay_s: float) -> tuple[Record, Record, float]:
+class Breaks:
+    """The traces as a `record` and a `smooth` one, with their first `picks` and the period of those.
+
+    `places_s` are the receivers' positions over the sound speed.
+    """
+
+    def __init__(self, traces: Array, dt_s: float, first_s: float, places_s: Array) -> None:
+        self._first_s, self._places_s = first_s, places_s
+        self.record, self.smooth, self.period_s = _prepare(traces, dt_s, first_s)
+        self.picks = self._pick()
+        if len(self.picks.time_s) >= LEAST_CHANNELS:
+            self.period_s = _first_period_s(self.smooth, self.picks, self.period_s)
+            self.picks = self._pick()
+
+    def _pick(self) -> Picks:
+        """What comes with the trigger on channels far apart is crossfeed."""
+        picks = _first_breaks(self.smooth, self.period_s, self._first_s)
+        at_once = picks.time_s < self._first_s + 1.5 * self.period_s
+        places_s = self._places_s[picks.channel[at_once]]
+        crossfed = len(places_s) and np.ptp(places_s, axis=0).max() > 4 * self.period_s
+        return picks.only(~at_once) if crossfed else picks
+
+
+def _prepare(traces: Array, dt_s: float, delay_s: float) -> tuple[Record, Record, float]:
     """The traces without swell, the same without hiss too, and their dominant period in seconds."""
-    _cut_swell(traces, float(np.exp(-2 * np.pi * min(_SWELL_HZ * dt_s, 0.01))))
     n_samples = traces.shape[1]
     size = fft.next_fast_len(n_samples, real=True)
-    some = traces[:: -(-len(traces) // _SPECTRUM_CHANNELS)]
+    some = traces[:: -(-len(traces) // _SPECTRUM_CHANNELS)].copy()
+    _cut_swell(some, float(np.exp(-2 * np.pi * min(_LOW_CYCLES / n_samples, 0.01))))
     frequency, power = fft.rfftfreq(size), np.mean(np.abs(fft.rfft(some, size)) ** 2, 0, np.float64)
     power = uniform_filter1d(power, 1 + len(frequency) // 100)
     signal = np.maximum(power - 1.3 * np.median(power), 0) * (frequency * n_samples > 4)
@@ -32,6 +56,7 @@ def prepare(traces: Array, dt_s: float, delay_s: float) -> tuple[Record, Record,
     period = float(
         np.clip(1 / max(frequency[np.searchsorted(total, total[-1] / 2)], 1e-9), 4, max(4, n_samples / 10))
     )
+    _cut_swell(traces, float(np.exp(-2 * np.pi * min(1 / (_SWELL_PERIODS * period), 0.01))))
     lead = REACH + int(3 * period)
     padded = np.zeros((len(traces), fft.next_fast_len(n_samples + 2 * lead, real=True)), np.float32)
     padded[:, lead : lead + n_samples] = traces
@@ -41,7 +66,7 @@ def prepare(traces: Array, dt_s: float, delay_s: float) -> tuple[Record, Record,
     return Record(padded, start_s, dt_s, length), Record(smooth, start_s, dt_s, length), period * dt_s
 
 
-def first_breaks(record: Record, period_s: float, delay_s: float) -> Picks:
+def _first_breaks(record: Record, period_s: float, delay_s: float) -> Picks:
     """Each channel's first few jumps in energy."""
     period, first = max(4, round(period_s / record.dt_s)), round((delay_s - record.start_s) / record.dt_s)
     jumps = np.zeros((len(record.traces), record.length), np.float32)
@@ -56,7 +81,7 @@ def first_breaks(record: Record, period_s: float, delay_s: float) -> Picks:
     return Picks(channel, record.start_s + place * record.dt_s, max(period_s / 4, 1.5 * record.dt_s))
 
 
-def first_period_s(record: Record, picks: Picks, period_s: float) -> float:
+def _first_period_s(record: Record, picks: Picks, period_s: float) -> float:
     """The period of the earliest arrivals, which may differ from that of the stronger echoes."""
     earliest = np.argsort(picks.time_s)[:NEAR_CHANNELS]
     places = np.rint(record.places(picks.time_s[earliest])).astype(int)

@@ -57,8 +57,8 @@ class LocateSettings(Section, frozen=True):
     method: Literal["weighted", "paper"] = "weighted"
     start: tuple[Finite, Finite, Finite, Positive] | None = None
     speed_m_s: Positive = 1500.0
-    speed_sd_m_s: Positive = 40.0
-    speed_gradient_per_s: Annotated[float, msgspec.Meta(ge=-1, le=1)] = 0.0
+    speed_sd_m_s: Positive | None = None
+    speed_gradient_per_s: Finite = 0.0
     trigger_delay_s: Finite | None = None
     in_plane: bool | None = None
     nominal_m: tuple[Finite, Finite, Finite] | None = None
@@ -67,3 +67,13 @@ class LocateSettings(Section, frozen=True):
     shot_timeout_s: Positive = 5.0
     sweep: SweepSettings = SweepSettings()
     geometry: GeometrySettings = GeometrySettings()
+    receiver_sd_m: Annotated[float, msgspec.Meta(ge=0, lt=1e9)] | None = None
+    free_surface: bool = True
+    tow_m_s: tuple[Finite, Finite] | None = None
+    neighbours: tuple[SweepSettings, ...] = ()
+    phase_tolerance_deg: Positive = 20.0
+    distortion_tolerance: Positive = 0.2
+
+    def __post_init__(self) -> None:
+        if self.tow_m_s is not None and max(map(abs, self.tow_m_s)) > 0.02 * self.speed_m_s:
+            raise SettingsError("locate.tow_m_s is over 2 % of the sound speed; give x and y in m/s")

@@ -1,30 +1,40 @@
-"""Locates a source whose signal is known."""
+"""Locates a source whose pilot is known."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
+from groundswell.core.locating import unknowns as u
+from groundswell.core.locating.channels import Channels
 from groundswell.core.locating.compression import Compressed, Compressor
 from groundswell.core.locating.consensus import LEAST_CHANNELS, Event, delayed_event, find_events
 from groundswell.core.locating.envelopes import Envelopes
-from groundswell.core.locating.finding import EARLIER_WAVE, NOTHING_FOUND, Finding, Lead, implausible
-from groundswell.core.locating.fitting import Fit, Problem, descend, timed
+from groundswell.core.locating.finding import (
+    EARLIER_WAVE,
+    NO_WAVEFRONT,
+    NOTHING_FOUND,
+    Finding,
+    Lead,
+    implausible,
+)
+from groundswell.core.locating.fitting import Fit
 from groundswell.core.locating.fix import Flag
-from groundswell.core.locating.geometry import DELAY, GHOST, LAG
 from groundswell.core.locating.matching import Matcher
-from groundswell.core.locating.resolution import STEPS, Solution, resolve
+from groundswell.core.locating.memory import Memory
+from groundswell.core.locating.problem import Problem
+from groundswell.core.locating.refining import Trial, finish
+from groundswell.core.locating.resolution import Solution
+from groundswell.core.locating.starts import ghost_starts, in_phase
+from groundswell.core.locating.unknowns import Part
 from groundswell.core.traces import Array
 
 # In standard deviations of noise. A search of the whole sea has far more chances to be fooled.
 _FOUND_SDS, _FOLLOWED_SDS = 7.0, 5.5
 _ONE_CHANNEL_SDS = 4.0
 _STRONG_SDS = 6.0
-_LEAST_COHERENCE = 0.72
+_LEAST_COHERENCE, _LEAST_REVERSED_COHERENCE = 0.72, 0.85
 _OVERSHADOWING_SDS = 50.0
-_SURPRISE_CHI2 = 16.0
-_USUAL_SNR_SHARE = 0.8
-_TRIAL_STEPS = 3
 
 
 class SweptSearch:
@@ -33,56 +43,64 @@ class SweptSearch:
         problem: Problem,
         compressed: Compressed,
         compressor: Compressor,
-        rms: Array,
-        delay_s: float | None,
+        channels: Channels,
+        memory: Memory,
     ) -> None:
         self._problem, self._compressed, self._compressor = problem, compressed, compressor
-        self._rms, self._delay_s = rms, delay_s
+        self._memory, self._matcher = memory, Matcher(compressed, compressor, channels)
         self._envelopes = Envelopes(compressed.envelope, compressor)
-        self._picks = self._envelopes.first_arrivals()
-        self.reason = f"{NOTHING_FOUND}; if the source fired then check the sweep and its sample rate"
+        picks = self._envelopes.first_arrivals()
+        self._picks = replace(
+            picks, tolerance_s=float(np.hypot(picks.tolerance_s, 2 * problem.receiver_sd_s))
+        )
+        self.reason = (
+            f"{NOTHING_FOUND}; if the source fired then check the sweep, its sample rate and the speed"
+        )
 
     def follow(self, lead: Lead) -> Finding | None:
-        """A fit near the prediction, unless another wave comes before it."""
-        start = self._envelopes.climb(self._problem, lead.guess, lead.covariance)
-        found = self._verify(Event(start, np.empty(0), lead.delayed), _FOLLOWED_SDS, lead)
+        """A fit at the prediction, or where the envelopes lead from it, unless a wave comes before it."""
+        problem, found = replace(self._problem, parts=lead.parts), None
+        for guess in () if problem.loose else self._led_guesses(problem, lead):
+            matcher = self._matcher.fork()
+            matcher.polarity = lead.polarity
+            other = self._verify([(problem, guess, matcher)], _FOLLOWED_SDS)
+            if (
+                other is not None
+                and not self._follows_a_wave(other)
+                and (found is None or other.better_than(found))
+            ):
+                found = other
+                # After a jump, a side lobe or the ghost may lie where the direct wave was due.
+                if found.is_as_led(lead):
+                    return found
         if found is None:
             return None
-        picks = self._picks
-        early = picks.time_s < found.solution.fit.timing.time_s[picks.channel] - 3 * picks.tolerance_s
-        if early.sum() >= LEAST_CHANNELS + 0.05 * len(self._rms):
-            return None
-        # After a jump, a side lobe or the ghost may lie where the direct wave was due.
-        moved = found.solution.fit.guess[:4] - lead.guess[:4]
-        surprise = moved @ np.linalg.solve(lead.covariance + found.solution.covariance, moved)
-        if surprise < _SURPRISE_CHI2 and found.snr > _USUAL_SNR_SHARE * lead.snr:
-            return found
         fresh = self.acquire()
-        better = fresh is not None and fresh.snr > found.snr and not self._precedes(found, fresh, 5)
+        better = fresh is not None and fresh.better_than(found) and not self._precedes(found, fresh, 5)
         return fresh if better else found
 
     def acquire(self) -> Finding | None:
         """The earliest believable wave, since a seabed echo looks just like a deeper source."""
-        best = None
+        best, delay_s = None, self._problem.delay_s
         for event in self._candidates():
             if best is not None and not (event.delayed and self._much_better(event, best)):
                 break
-            found = self._verify(event, _FOUND_SDS)
+            found = self._fitted(event)
             if found is not None and (best is None or found.snr > best.snr):
                 best = found
-        if best is None and self._delay_s is None and (late := delayed_event(self._problem, self._picks)):
-            best = self._verify(replace(late, guess=self._climbed(late.guess, 0.2)), _FOUND_SDS)
+        if best is None and delay_s is None and (late := delayed_event(self._problem, self._picks)):
+            best = self._fitted(replace(late, guess=self._climbed(late.guess, 0.2)))
         for _ in range(3):
             if best is None:
                 break
-            guess = best.solution.fit.guess
-            earlier = self._scanned(guess[DELAY], guess, best.solution.fit.problem.free_delay)
-            found = None if earlier is None else self._verify(earlier, _FOUND_SDS)
+            fit = best.solution.fit
+            earlier = self._scanned(fit.guess[u.DELAY], fit.guess, Part.TRIGGER in fit.problem.parts)
+            found = None if earlier is None else self._fitted(earlier)
             if found is None or not self._precedes(found, best):
                 break
             best = found
-        if best is None and (event_found := self._scanned(self._delay_s or 0.0, None, False)) is not None:
-            best = self._verify(event_found, _FOUND_SDS)
+        if best is None and (scanned := self._scanned(delay_s or 0.0, None, False)) is not None:
+            best = self._fitted(scanned)
         return best
 
     def overshadowed(self, found: Finding | None) -> bool:
@@ -97,17 +115,16 @@ class SweptSearch:
         return self._picks.precede(found.solution.fit.timing.time_s)
 
     def _much_better(self, event: Event, best: Finding) -> bool:
-        return not best.solution.fit.problem.free_delay and bool(
-            np.any(best.flags[event.channels] & Flag.MISFIT)
-        )
+        missed = np.any(best.flags[event.channels] & Flag.MISFIT)
+        return bool(missed) and Part.TRIGGER not in best.solution.fit.problem.parts
 
     def _precedes(self, found: Finding, other: Finding, pulses: float = 1) -> bool:
         lead_s = other.solution.fit.timing.time_s - found.solution.fit.timing.time_s
         return bool(lead_s[found.solution.fit.timing.time_s.argmin()] > pulses * self._compressor.pulse_s)
 
     def _candidates(self) -> Iterator[Event]:
-        for event in find_events(self._problem, self._picks, self._delay_s):
-            few = len(event.channels) < 0.7 * len(self._rms)
+        for event in find_events(self._problem, self._picks):
+            few = len(event.channels) < 0.7 * len(self._problem.spread)
             yield replace(event, guess=self._climbed(event.guess, 0.2)) if few else event
 
     def _scanned(self, delay_s: float, before: Array | None, delayed: bool) -> Event | None:
@@ -115,89 +132,80 @@ class SweptSearch:
         return None if guess is None else Event(self._climbed(guess, 0.4), np.empty(0), delayed)
 
     def _climbed(self, guess: Array, pulses: float) -> Array:
-        sd_m = pulses * self._compressor.pulse_s * self._problem.speed_m_s
-        covariance = np.diag([sd_m, sd_m, sd_m, min(pulses * 60, self._problem.speed_sd_m_s)]) ** 2
-        return self._envelopes.climb(self._problem, guess, covariance)
+        problem = self._problem
+        sd_m = pulses * self._compressor.pulse_s * problem.speed_m_s
+        sd_m_s = min(0.04 * pulses * problem.speed_m_s, problem.speed_sd_m_s)
+        return self._envelopes.climb(problem, guess, np.diag([sd_m, sd_m, sd_m, sd_m_s]) ** 2)
 
-    def _starts(self, event: Event, lead: Lead | None) -> Iterator[tuple[Problem, Array, int]]:
-        """An envelope has no polarity, and its peak may be the direct wave, the ghost or both."""
-        problem, spread = replace(self._problem, free_delay=event.delayed), self._problem.spread
-        plain = event.guess.copy()
-        plain[GHOST], plain[LAG] = 0, 1
-        starts = [(problem, plain)]
-        if spread.submerged:
-            time_s, slopes = spread.direct(plain)
-            lag_s, ghosted = spread.ghost(plain)[0] - time_s, plain.copy()
-            ghosted[GHOST] = -0.9
-            merged = lag_s < 1.2 * self._compressor.pulse_s
-            precision = (spread.ranges_m(plain[:3]).min() / spread.ranges_m(plain[:3]) / 1e-4) ** 2
-            shares: list[Array | float] = [merged / 2, *([] if merged.all() else [0.5])]
-            if lead is not None:
-                # The last shot settled what the ghost is like, so only the prediction is a rival.
-                shares, ghosted[GHOST] = shares[:1], lead.guess[GHOST] or ghosted[GHOST]
-                starts = [(replace(problem, free_ghost=True), lead.guess)] if lead.guess[GHOST] else starts
-            elif lag_s.max() > self._compressor.pulse_s / 2:
-                shares += [0.0, 1.0]
-            for share in shares:
-                shift = timed(time_s, slopes, -share * lag_s, precision)
-                moved = descend(
-                    replace(problem, stride_s=np.inf, in_plane=problem.in_plane or spread.narrow),
-                    ghosted,
-                    lambda _, shift=shift: shift,  # type: ignore[misc]
-                    1,
-                ).guess
-                starts.append((replace(problem, free_ghost=True), moved))
-        for polarity in (1, -1) if lead is None else (lead.polarity,):
-            yield from ((*start, polarity) for start in starts)
-
-    def _verify(self, event: Event, least_sds: float, lead: Lead | None = None) -> Finding | None:
-        trials: list[tuple[float, Matcher, Fit]] = []
-        for problem, guess, polarity in self._starts(event, lead):
-            matcher = Matcher(self._compressed, self._compressor, problem.spread, self._rms, polarity)
-            fit = descend(problem, guess, matcher.measure, _TRIAL_STEPS)
-            # The ghost's two unknowns must earn their place.
-            trials.append((matcher.merit**2 - 6 * problem.free_ghost, matcher, fit))
-        _, matcher, fit = max(trials, key=lambda trial: trial[0])
-        if matcher.merit < least_sds - 2:
-            return None
-        if not fit.settled:
-            fit = descend(fit.problem, fit.guess, matcher.measure, STEPS)
-        if fit.problem.free_ghost and fit.guess[GHOST] > -0.1:
-            fit.guess[GHOST] = 0
-            fit = descend(replace(fit.problem, free_ghost=False), fit.guess, matcher.measure, STEPS)
-        matcher.learn_noise()
-        if matcher.sharpness < least_sds:
-            return None
-        solution = resolve(
-            descend(fit.problem, fit.guess, matcher.measure, STEPS), matcher.measure, self._delay_s
+    def _fitted(self, event: Event) -> Finding | None:
+        """If the channels do not share one phase along the wavefront, let each find its own."""
+        found = None if self._problem.loose else self._verify(self._starts(event, False), _FOUND_SDS)
+        if len(event.channels) and (found is None or found.strained):
+            other = self._verify(self._starts(event, True), _FOUND_SDS)
+            return other if other is not None and (found is None or other.better_than(found)) else found
+        return found or (
+            self._verify(self._starts(event, False), _FOUND_SDS) if self._problem.loose else None
         )
-        matcher.measure(solution.fit.guess)
-        return self._judge(solution, matcher, least_sds)
+
+    def _starts(self, event: Event, loose: bool) -> Iterator[Trial]:
+        problem = replace(self._problem, parts=Part.TRIAL | Part.TRIGGER if event.delayed else Part.TRIAL)
+        for start in ghost_starts(problem, event.guess, self._compressor.pulse_s):
+            yield from in_phase(*start, self._matcher.fork(), loose)
+
+    def _led_guesses(self, problem: Problem, lead: Lead) -> Iterator[Array]:
+        yield lead.guess
+        if np.trace(lead.covariance[:3, :3]) < problem.spread.wavelength_m**2:  # or else search afresh
+            lag_s = lead.envelope_lag_s(problem, self._compressor)
+            yield self._envelopes.climb(problem, lead.guess, lead.covariance, lag_s)
+
+    def _follows_a_wave(self, found: Finding) -> bool:
+        picks = self._picks
+        early = picks.time_s < found.solution.fit.timing.time_s[picks.channel] - 3 * picks.tolerance_s
+        return bool(early.sum() >= LEAST_CHANNELS + 0.05 * len(self._problem.spread))
+
+    def _verify(self, starts: Iterable[Trial], least_sds: float) -> Finding | None:
+        found = finish(starts, self._memory, least_sds)
+        return None if found is None else self._judge(*found, least_sds)
 
     def _judge(self, solution: Solution, matcher: Matcher, least_sds: float) -> Finding | None:
-        fit, pulse_s = solution.fit, self._compressor.pulse_s
-        highest, leak = self._envelopes.around(fit.timing.time_s, matcher.lag_s)
+        fit, amplitudes = solution.fit, matcher.amplitudes
+        ghost_s = matcher.paths.lag_s[:, 1 if Part.GHOST in fit.problem.parts else 0]
+        highest, leak = self._envelopes.around(fit.timing.time_s, ghost_s)
         units = self._compressed.noise / matcher.noise
-        turned, dead = matcher.chances[1] > 0.999, matcher.chances[2] > 0.999
-        seen = np.where(turned, -matcher.seen, matcher.seen)
+        turned, dead = amplitudes.chances[1] > 0.999, amplitudes.chances[2] > 0.999
+        seen = np.where(turned, -amplitudes.seen, amplitudes.seen)
         # What the envelope does not show, or a stronger wave explains, is a side lobe.
         own = np.sign(seen) * np.minimum(np.abs(seen), 1.5 * (highest - leak) * units).clip(0)
-        weight = np.minimum(matcher.expected, _ONE_CHANNEL_SDS)
+        weight = np.minimum(amplitudes.expected, _ONE_CHANNEL_SDS)
         if weight @ own.clip(-_ONE_CHANNEL_SDS, _ONE_CHANNEL_SDS) <= least_sds * np.linalg.norm(weight):
             return None
         # The paper's check: on the right wavefront the sum comes near the sum of the traces' own peaks.
-        strong = highest > _STRONG_SDS
+        strong, coherence = highest > _STRONG_SDS, 1.0
         if strong.sum() >= 3:
             nearness = fit.problem.spread.ranges_m(fit.guess[:3])[strong] ** -2
-            coherence = np.average(np.minimum(seen / units / highest, 1)[strong], weights=nearness)
-            if coherence < _LEAST_COHERENCE or turned.sum() > 0.3 * len(turned):
-                self.reason = "the arrivals do not lie on one wavefront; check the geometry and the sweep"
+            coherence = float(np.average(np.minimum(seen / units / highest, 1)[strong], weights=nearness))
+            # A wave half a cycle out looks somewhat like a reversed one.
+            if coherence < (_LEAST_REVERSED_COHERENCE if turned.mean() > 0.3 else _LEAST_COHERENCE):
+                self.reason = NO_WAVEFRONT
+                return None
+            if _too_many_given_up(fit, (seen / units / highest)[strong], strong, turned):
+                self.reason = NO_WAVEFRONT
                 return None
         if reason := EARLIER_WAVE if self._picks.precede(fit.timing.time_s) else implausible(solution):
             self.reason = reason
             return None
         lost = dead & (highest > _STRONG_SDS) & (leak < 1)
         flags = np.select([lost, dead, turned], [Flag.MISFIT, Flag.DEAD, Flag.REVERSED], 0)
-        sharp = fit.timing.precision * (pulse_s / 8) ** 2 > 1
-        snr = float(np.sqrt(max(matcher.expected @ seen, 1)))
-        return Finding(solution, snr, sharp & ~dead, flags, matcher.polarity)
+        sharp = fit.timing.precision * (self._compressor.pulse_s / 8) ** 2 > 1
+        snr = float(np.sqrt(max(amplitudes.expected @ seen, 1)))
+        return Finding(solution, snr, sharp & ~dead, flags, matcher, coherence)
+
+
+def _too_many_given_up(fit: Fit, coherence: Array, strong: Array, turned: Array) -> bool:
+    """Some channels can always be made to fit by giving up the rest. `coherence` is of the `strong` ones."""
+    lost = (fit.trust[strong] < 0.5) | (turned[strong] & (coherence < _LEAST_REVERSED_COHERENCE))
+    ranges_m = fit.problem.spread.ranges_m(fit.guess[:3])[strong]
+    # Among many channels, the far ones may be overshadowed and yet be right.
+    judged = (ranges_m < 1.5 * ranges_m.min()) | (len(lost) < 3 * LEAST_CHANNELS)
+    lost |= judged & (coherence < _LEAST_COHERENCE)
+    return bool(len(strong) - lost.sum() < max(LEAST_CHANNELS, 0.75 * len(strong)))

@@ -7,6 +7,7 @@ import numpy as np
 
 from groundswell.core.errors import FileError
 from groundswell.core.traces import MAX_CHANNELS, Array, TraceBlock, joined_vendor
+from groundswell.core.utm import ZONE_NOTE, Zone
 from groundswell.drivers.files import read_bytes
 from groundswell.drivers.formats.segy import SegyFile
 from groundswell.drivers.formats.shot_index import KEYS, OWN_NUMBERS, ShotIndex, channel_notes
@@ -17,7 +18,7 @@ _SWEEP = 6
 _AUXILIARY = (4, 5, _SWEEP, 7, 8, 9, 10, 18, 19, 20, 21)
 _NEAR_ORIGIN = 50_000
 _TRACES_A_PASS = 1 << 14
-_EQUATOR_M, _ECCENTRICITY_SQUARED = 6_378_137.0, 6.694_379_99e-3
+_ZONE_EDGE_DEG = 2.5  # from the middle of a zone, which reaches to 3
 
 
 class SegyShots(SegyFile):
@@ -36,7 +37,7 @@ class SegyShots(SegyFile):
         moving = {name: len(np.unique(first[name])) > 2 for name in ("group", "source", "offset")}
         self._swapped = moving["source"] and not moving["group"] and not self.stamp
         self._by_offset = moving["offset"] and not (moving["group"] or moving["source"])
-        self._origin_deg: Array | None = None
+        self._zone: Zone | None = None
         channels = index.channels[: len(first)]
         notes = channel_notes(channels[np.isin(first["kind"], _AUXILIARY)], channels[first["kind"] == _SWEEP])
         notes |= {name: text for name, text in self.info.notes.items() if name != "coordinates"}
@@ -49,7 +50,7 @@ class SegyShots(SegyFile):
         self.info = msgspec.structs.replace(self.info, kind="shots", n_channels=index.n_channels, notes=notes)
         self._index = index
         if len(first):
-            self.read(0, min(len(first), 16))  # fixes the origin, whichever traces are read first
+            self.read(0, min(len(first), 16))  # fixes the zone, whichever traces are read first
 
     def _stated_channels(self) -> int:
         if self.stamp:
@@ -125,7 +126,7 @@ class SegyShots(SegyFile):
         headers["source_z_m"] = np.where(source_z > 0, source_z, np.nan)
 
     def _level_m(self, records: Array, headers: Array, byte: int) -> Array:
-        """The x and y at `byte`. Angles become metres east and north of the file's first position."""
+        """The x and y at `byte`. Angles become UTM metres."""
         pair = np.stack([self.layout.scaled(records, first, 71) for first in (byte, byte + 4)])
         if not np.isfinite(headers["latitude_deg"]).any():
             # Beside coordinates in the hundreds of kilometres, (0, 0) is a gap in the navigation.
@@ -136,16 +137,20 @@ class SegyShots(SegyFile):
         moved[:, 72:80] = moved[:, 80:88] = records[:, byte - 1 : byte + 7]
         super()._fill_headers(moved, placed)
         degrees = np.stack([placed["longitude_deg"], placed["latitude_deg"]])
-        if self._origin_deg is None and np.isfinite(degrees).any():
-            self._origin_deg = degrees[:, np.isfinite(degrees[0]).argmax()]
-        return degrees if self._origin_deg is None else _east_north_m(degrees, self._origin_deg)
+        if self._zone is None and np.isfinite(degrees).any():
+            self._choose_zone(*degrees[:, np.isfinite(degrees[0]).argmax()])
+        return degrees if self._zone is None else self._zone.to_metres(degrees)
 
-
-def _east_north_m(degrees: Array, origin_deg: Array) -> Array:
-    """On the plane that touches the WGS 84 ellipsoid at the origin. Rows are longitude and latitude."""
-    longitude, latitude = np.radians(np.column_stack([origin_deg, degrees]) - [[origin_deg[0]], [0]])
-    radius_m = _EQUATOR_M / np.sqrt(1 - _ECCENTRICITY_SQUARED * np.sin(latitude) ** 2)
-    outward_m, east_m = (radius_m * np.cos(latitude) * part(longitude) for part in (np.cos, np.sin))
-    polar_m = radius_m * (1 - _ECCENTRICITY_SQUARED) * np.sin(latitude)
-    north_m = polar_m * np.cos(latitude[0]) - outward_m * np.sin(latitude[0])
-    return np.stack([east_m[1:], north_m[1:] - north_m[0]])
+    def _choose_zone(self, longitude_deg: float, latitude_deg: float) -> None:
+        """The given zone, or else the first position's, which a survey's other lines mostly share."""
+        given, own = self.settings.utm_zone, Zone.holding(longitude_deg, latitude_deg)
+        self._zone = zone = Zone.named(given) if given else own
+        self.info = msgspec.structs.replace(self.info, notes={**self.info.notes, ZONE_NOTE: str(zone)})
+        off_deg = abs((longitude_deg - zone.meridian_deg + 180) % 360 - 180)
+        if given and off_deg > 9:
+            raise FileError(f"{self.path} lies in UTM zone {own}, far from {zone}; correct input.utm_zone")
+        if not given and (off_deg > _ZONE_EDGE_DEG or abs(latitude_deg) < 3 - _ZONE_EDGE_DEG):
+            self.warn(
+                f"it lies near the edge of UTM zone {zone}; set input.utm_zone so that "
+                "every line of the survey uses one zone"
+            )

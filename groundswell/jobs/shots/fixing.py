@@ -7,12 +7,15 @@ import numpy as np
 from groundswell.core.errors import SettingsError
 from groundswell.core.locating.arguments import checked_receivers, checked_sweep
 from groundswell.core.locating.fix import Fix
-from groundswell.core.locating.locator import Gather, ShotLocator
+from groundswell.core.locating.following import Gather
+from groundswell.core.locating.line import ShotLocator
 from groundswell.core.locating.settings import LocateSettings
 from groundswell.core.traces import Array, LineInfo
+from groundswell.core.utm import ZONE_NOTE
 from groundswell.jobs.shots.assembly import Shot
 from groundswell.jobs.shots.inputs import ShotInputs
 from groundswell.jobs.shots.results import ShotFix
+from groundswell.jobs.shots.straying import SailLine
 from groundswell.jobs.shots.views import view_of
 
 _LONGEST_GAP_SHOTS = 1000  # a larger step is a new numbering
@@ -21,7 +24,7 @@ _LONGEST_GAP_SHOTS = 1000  # a larger step is a new numbering
 class ShotFixer:
     """Raises SettingsError if the settings do not fit the line. A bad shot only gets a reason."""
 
-    def __init__(self, info: LineInfo, settings: LocateSettings) -> None:
+    def __init__(self, info: LineInfo, settings: LocateSettings, utm_zone: str | None = None) -> None:
         self._inputs, self._settings = ShotInputs(info, settings), settings
         self.readings = self._inputs.readings
         if settings.method == "paper" and (settings.start is None or not self._inputs.swept):
@@ -30,7 +33,8 @@ class ShotFixer:
             )
         self._locator = ShotLocator(settings, self._inputs.dt_s)
         self._last: tuple[int, float, float] | None = None  # number, clock and time
-        self._number_step = 0
+        self._number_step, self._utm_zone = 0, info.notes.get(ZONE_NOTE, utm_zone or "")
+        self._sail_line = SailLine()
         self._span_s: float | None = None
 
     def fix(self, shot: Shot) -> ShotFix:
@@ -50,8 +54,9 @@ class ShotFixer:
         )
         try:
             sweep = None if gather.samples is None else self._inputs.sweep(shot)
+            others = () if sweep is None else tuple(map(checked_sweep, self._inputs.neighbours(shot)))
             outcome = self._locator.update(
-                replace(gather, sweep=None if sweep is None else checked_sweep(sweep))
+                replace(gather, sweep=None if sweep is None else checked_sweep(sweep), neighbours=others)
             )
         except SettingsError:
             outcome = self._locator.update(
@@ -69,10 +74,29 @@ class ShotFixer:
                     1.5 * reach_s + 0.5, 1.2 * np.nanmax(fix.arrival_s) - shot.delay_s if fix.ok else np.inf
                 )
             view = view_of(shot, record, live, near, min(self._span_s, record.length * record.dt_s))
-        distances_m = _distances_m(fix, receivers_m, nominal_m)
-        return ShotFix(
-            shot.number, time_s, fix, fix.filtered, receivers_m, nominal_m, *distances_m, missed, view
-        )
+        differences_m = self._sail_line.differences_m(fix, nominal_m, receivers_m, self._locator.tow_m_s)
+
+        def result(fix: Fix, nominal_m: Array, differences_m: Array) -> ShotFix:
+            assert fix.filtered is not None
+            strayed_m = (
+                np.hypot.reduce(np.nan_to_num(differences_m)) if np.isfinite(differences_m).any() else np.nan
+            )
+            facts = (*_distances_m(fix, receivers_m), float(strayed_m), missed, None, differences_m)
+            return ShotFix(
+                shot.number,
+                time_s,
+                fix,
+                fix.filtered,
+                receivers_m,
+                nominal_m,
+                *facts,
+                shot.clock_s,
+                self._utm_zone,
+            )
+
+        nowhere_m = np.full(3, np.nan)
+        neighbours = tuple(result(other, nowhere_m, nowhere_m) for other in fix.neighbours)
+        return replace(result(fix, nominal_m, differences_m), view=view, neighbours=neighbours)
 
     def _count(self, shot: Shot) -> tuple[float, int]:
         """The time since the first shot, and how many were skipped. Numbers may fall, or step by many."""
@@ -97,22 +121,9 @@ def _hint_m(nominal_m: Array, receivers_m: Array) -> Array | None:
     return np.where(np.abs(nominal_m) < 1e9, nominal_m, placed_m.mean(0))
 
 
-def _distances_m(fix: Fix, receivers_m: Array, nominal_m: Array) -> tuple[float, float, float]:
-    """The level and the slant distance to the nearest receiver, and the distance from the nominal position.
-
-    That last leaves out whatever is unknown or unresolved.
-    """
+def _distances_m(fix: Fix, receivers_m: Array) -> tuple[float, float]:
+    """The level and the slant distance to the nearest receiver."""
     if not fix.ok:
-        return np.nan, np.nan, np.nan
+        return np.nan, np.nan
     offsets_m = receivers_m[np.isfinite(receivers_m[:, 0])] - fix.position_m
-    stray_m = np.nan_to_num(fix.position_m - nominal_m, posinf=0, neginf=0)
-    if "depth" in fix.unresolved:
-        stray_m[2] = 0
-    if "cross-line" in fix.unresolved:
-        along = np.linalg.eigh(np.cov(offsets_m[:, :2].T))[1][:, 1]
-        stray_m[:2] = along * (along @ stray_m[:2])
-    return (
-        float(np.hypot(*offsets_m[:, :2].T).min()),
-        float(np.linalg.norm(offsets_m, axis=1).min()),
-        float(np.hypot.reduce(stray_m)) if np.isfinite(nominal_m).any() else np.nan,
-    )
+    return float(np.hypot(*offsets_m[:, :2].T).min()), float(np.linalg.norm(offsets_m, axis=1).min())

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from groundswell.core.errors import FileError, SettingsError
+from groundswell.core.locating.arguments import checked_neighbours
 from groundswell.core.locating.settings import GeometrySettings, LocateSettings, SweepSettings
 from groundswell.core.locating.sweep import described_sweep
 from groundswell.core.traces import Array, LineInfo
@@ -36,6 +37,9 @@ class ShotInputs:
         try:
             self._navigation = _navigation(settings.geometry, info.name)
             self._sweep, sweep_reading = _fixed_sweep(settings.sweep, info.dt_s)
+            self._others = [
+                (_fixed_sweep(other, info.dt_s)[0], other.channel) for other in settings.neighbours
+            ]
         except FileError as error:
             raise SettingsError(str(error)) from None
         readings = {"receivers": self._navigation.reading if self._navigation else "", "sweep": sweep_reading}
@@ -48,18 +52,23 @@ class ShotInputs:
         self._pilot = settings.sweep.channel
         if self._pilot is None and self._sweep is None:
             self._pilot = next(iter(_listed(info, "sweep channel")), None)
-        if self._pilot is not None and self._pilot >= info.n_channels:
+        pilots = [channel for channel in (self._pilot, *(c for _, c in self._others)) if channel is not None]
+        if max(pilots, default=0) >= info.n_channels:
             raise SettingsError(
-                f"there is no channel {self._pilot} for the sweep; choose 0 to {info.n_channels - 1}"
+                f"there is no channel {max(pilots)} for the sweep; choose 0 to {info.n_channels - 1}"
             )
-        self._auxiliary = [
-            *_listed(info, "auxiliary channels"),
-            *([] if self._pilot is None else [self._pilot]),
-        ]
-        self._seismic = np.setdiff1d(np.arange(info.n_channels), self._auxiliary)
-        if self._sweep is not None and len(self._sweep) > info.n_samples:
+        if self._others and not (self.swept and all(s is not None or c is not None for s, c in self._others)):
             raise SettingsError(
-                f"the sweep has {len(self._sweep)} samples and a record only {info.n_samples}; check the "
+                "vibrators are told apart by their pilots; give the source and each neighbour a sweep"
+            )
+        if self._sweep is not None:
+            checked_neighbours(self._sweep, [sweep for sweep, _ in self._others if sweep is not None])
+        self._auxiliary = [*_listed(info, "auxiliary channels"), *pilots]
+        self._seismic = np.setdiff1d(np.arange(info.n_channels), self._auxiliary)
+        sweeps = [sweep for sweep in (self._sweep, *(s for s, _ in self._others)) if sweep is not None]
+        if (longest := max(map(len, sweeps), default=0)) > info.n_samples:
+            raise SettingsError(
+                f"the sweep has {longest} samples and a record only {info.n_samples}; check the "
                 "sweep's length and sample rate, or give no sweep if the records are already correlated"
             )
 
@@ -70,6 +79,10 @@ class ShotInputs:
     def sweep(self, shot: Shot) -> Array | None:
         """The emitted signal at `dt_s`, or None for an impulsive source."""
         return self._sweep if self._pilot is None else shot.samples[self._pilot].astype(np.float64)
+
+    def neighbours(self, shot: Shot) -> list[Array]:
+        """The pilots of the other vibrators."""
+        return [shot.samples[channel] if sweep is None else sweep for sweep, channel in self._others]
 
     def place(self, shot: Shot) -> Shot:
         """Lay the settings' geometry over the shot's headers. An unknown y or z beside a known x is 0."""

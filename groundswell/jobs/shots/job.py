@@ -1,5 +1,6 @@
 """The job of a line of shots: locate the source of each, and check its channels."""
 
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
@@ -30,11 +31,14 @@ class ShotsJob(Job):
 
     def __init__(self, info: LineInfo, settings: Settings, folder: Path, emit: Emit) -> None:
         super().__init__(info, settings, folder, emit)
-        self._fixer = ShotFixer(info, settings.locate)
-        self._assembler, self._alarms = ShotAssembler(info), ShotAlarms(settings.locate.tolerance_m)
+        self._fixer = ShotFixer(info, settings.locate, settings.input.utm_zone)
+        self._assembler, self._alarms = ShotAssembler(info), ShotAlarms(settings.locate)
         self._queue = ShotQueue(self._locate)
         self._fixes = RowFile(folder / "fixes.csv", COLUMNS)
         self._faults = RowFile(folder / "channels.csv", ("shot", "channel", "rms", "residual_s", "faults"))
+        self._others = [
+            RowFile(folder / f"fixes-{n + 2}.csv", COLUMNS) for n in range(len(settings.locate.neighbours))
+        ]
         self._history, self._rms = Overview(_PICTURED_SHOTS), Overview(_PICTURED_SHOTS)
         self._latest: ShotFix | None = None
         self._example: ShotFix | None = None
@@ -62,21 +66,20 @@ class ShotsJob(Job):
 
     @property
     def held_bytes(self) -> int:
-        return self._queue.held_bytes + self._fixes.held_bytes + self._faults.held_bytes
+        return self._queue.held_bytes + sum(
+            table.held_bytes for table in (self._fixes, self._faults, *self._others)
+        )
 
     def flush(self) -> None:
-        self._fixes.flush()
-        self._faults.flush()
+        for table in (self._fixes, self._faults, *self._others):
+            table.flush()
 
     def finish(self) -> None:
-        try:
+        with ExitStack() as tables:
+            for table in (*self._others, self._faults, self._fixes):
+                tables.callback(table.close)
             self._submit(self._assembler.finish())
             self._queue.close()
-        finally:
-            try:
-                self._fixes.close()
-            finally:
-                self._faults.close()
 
     def draw(self) -> None:
         from groundswell.outputs.pictures.fixes import Example, draw_fixes
@@ -100,6 +103,7 @@ class ShotsJob(Job):
                 facts["sound speed"] = f"{fix.speed_m_s:.1f} m/s"
                 facts["near offset"] = f"{latest.near_offset_m:.1f} m"
                 facts["closest range"] = f"{latest.closest_range_m:.1f} m"
+                facts["leading error"] = fix.leading_error
             if fix.reason:
                 facts["note"] = fix.reason
         counts = {
@@ -116,6 +120,8 @@ class ShotsJob(Job):
         result = self._fixer.fix(shot)
         fix, row = result.fix, result.row()
         self._fixes.add([row.values()])
+        for table, other in zip(self._others, result.neighbours, strict=False):
+            table.add([other.row().values()])
         self._faults.add(
             (
                 result.shot,

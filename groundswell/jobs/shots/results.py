@@ -1,12 +1,12 @@
 """What a line of shots gives out: one `ShotFix` a shot, which is also one row of fixes.csv."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 
-from groundswell.core.locating.fix import Filtered, Fix, Flag
+from groundswell.core.locating.fix import Filtered, Fix, Flag, Surroundings
 from groundswell.core.results import Result
 from groundswell.core.traces import Array
 
@@ -15,6 +15,8 @@ MAX_VIEW_SAMPLES = 1000
 SPECTRUM_BINS = 128
 
 _FIGURES = ("x_m", "y_m", "z_m", "speed_m_s", "sd_x_m", "sd_y_m", "sd_z_m", "sd_speed_m_s")
+_EMITTED = ("phase_deg", "sd_phase_deg", "lag_s", "sd_lag_s", "distortion")
+_SURROUNDINGS = tuple(field.name for field in fields(Surroundings))
 _COUNTED = (Flag.DEAD, Flag.NOISY, Flag.REVERSED, Flag.MISSING)
 COLUMNS = (
     "shot",
@@ -33,6 +35,12 @@ COLUMNS = (
     "missed_shots",
     "unresolved",
     "reason",
+    *(f"{axis}_from_nominal_m" for axis in ("inline", "crossline", "depth")),
+    "leading_error",
+    *_EMITTED,
+    *_SURROUNDINGS,
+    "clock_s",
+    "utm_zone",
 )
 
 
@@ -64,7 +72,8 @@ class ShotFix(Result):
     `fix` is from this shot alone, with its arrival times, residuals, RMS and flags by channel; `filtered` is
     from all shots so far. `receivers_m` is (channels, 3) and `nominal_m` is where the source should be; both
     hold NaN where unknown. `missed_shots` counts the shot numbers skipped just before this one. `view` is
-    None if the shot held nothing to draw.
+    None if the shot held nothing to draw. `differences_m` is the fix less the nominal: ahead, to starboard
+    and deeper. `neighbours` are the results of the other vibrators.
     """
 
     shot: int
@@ -78,6 +87,10 @@ class ShotFix(Result):
     from_nominal_m: float
     missed_shots: int
     view: ShotView | None
+    differences_m: Array
+    clock_s: float
+    utm_zone: str
+    neighbours: tuple["ShotFix", ...] = ()
 
     @property
     def topic(self) -> str:
@@ -108,6 +121,12 @@ class ShotFix(Result):
             self.missed_shots,
             " ".join(fix.unresolved),
             fix.reason,
+            *self.differences_m,
+            fix.leading_error,
+            *(getattr(fix.emission, name, None) for name in _EMITTED),
+            *(getattr(fix.surroundings, name) for name in _SURROUNDINGS),
+            self.clock_s,
+            self.utm_zone,
         )
         return dict(zip(COLUMNS, map(_plain, values), strict=True))
 
@@ -116,11 +135,13 @@ class ShotFix(Result):
         return 4 * self.receivers_m.nbytes + (self.view.gather.nbytes if self.view else 0)
 
     def message(self) -> dict[str, Any]:
-        """The row, and the two covariances as 4 x 4 lists or None."""
+        """The row, the two covariances as 4 x 4 lists or None, the error budget, and the neighbours' rows."""
         return {
             **self.row(),
             "covariance": self.fix.covariance.tolist() if self.fix.ok else None,
             "filtered_covariance": self.filtered.covariance.tolist() if self.filtered.ok else None,
+            "budget": {term: sd.tolist() for term, sd in self.fix.budget.items()},
+            "neighbours": [other.row() for other in self.neighbours],
         }
 
 

@@ -20,18 +20,30 @@ _MEASURES = {
     "speed_m_s": ("Sound speed, m/s", 1.0, 1),
     "near_offset_m": ("Near offset, m", 1.0, 1),
     "from_nominal_m": ("From nominal, m", 1.0, 2),
+    "inline_from_nominal_m": ("Ahead of nominal, m", 1.0, 2),
+    "crossline_from_nominal_m": ("To starboard of nominal, m", 1.0, 2),
+    "depth_from_nominal_m": ("Deeper than nominal, m", 1.0, 2),
+    "phase_deg": ("Vibrator phase, degrees", 1.0, 1),
+    "lag_s": ("Vibrator lag, ms", 1e3, 2),
+    "distortion": ("Vibrator distortion, %", 100.0, 1),
+    "feather_deg": ("Feather beyond the navigation's, degrees", 1.0, 2),
+    "gradient_per_s": ("Speed gradient, m/s a metre", 1.0, 3),
+    "seabed_m": ("Seabed, m", 1.0, 1),
     "residual_rms_s": ("Residual RMS, ms", 1e3, 3),
     "snr_db": ("Stacked SNR, dB", 1.0, 1),
 }
+_WORDS = ("unresolved", "reason", "leading_error")
+_DIFFERENCES = {"inline": "ahead", "crossline": "to starboard", "depth": "deeper"}
 _COLUMNS = (
     *("shot", "ok", *_MEASURES, "missed_shots"),
     *(f"{prefix}{name}" for prefix in ("sd_", "filtered_", "filtered_sd_") for name in ("z_m", "speed_m_s")),
+    *(f"sd_{name}" for name in ("phase_deg", "lag_s", "feather_deg", "gradient_per_s", "seabed_m")),
     *(f"{fault}_channels" for fault in _FAULTS),
 )
 
 
 def describe_vessel(document: Document, table: Path) -> None:
-    if not (chunks := list(chunks_of(table, _COLUMNS, needed=4, words=("unresolved", "reason")))):
+    if not (chunks := list(chunks_of(table, _COLUMNS, needed=4, words=_WORDS))):
         document.finding(f"{table.name} has no rows.")
         return
     shots = np.concatenate(chunks)
@@ -66,7 +78,15 @@ def _statistics(document: Document, shots: Array, spreads: dict[str, Spread]) ->
 
     document.heading("Single-shot fixes")
     columns = ("", "Shots", "Least", "Median", "Most", "Mean", "Usual 95 % interval, ±")
-    document.table(columns, [row(name, spread) for name, spread in spreads.items()])
+    document.table(
+        columns, [row(name, spread) for name, spread in spreads.items() if spread.count or name == "z_m"]
+    )
+    if leaders := Counter(filter(None, shots["leading_error"])).most_common():
+        listed = "; ".join(f"{term}, on {counted(count, 'shot')}" for term, count in leaders)
+        document.text(f"The largest term of the position's error: {listed}.")
+        untold = {"feather_deg": "the cables' feather", "gradient_per_s": "the speed gradient"}
+        if words := [what for name, what in untold.items() if not spreads[name].count]:
+            document.text(f"This geometry cannot tell {' or '.join(words)}.")
 
 
 def _faults(document: Document, shots: Array) -> None:
@@ -115,6 +135,10 @@ def _draw(shots: Array) -> Figure:
     for axes, name in ((depth, "z_m"), (speed, "speed_m_s"), (offset, away)):
         _draw_series(axes, shots, name)
     depth.invert_yaxis()
+    signed = {word: shots[f"{axis}_from_nominal_m"] for axis, word in _DIFFERENCES.items()}
+    for (word, values_m), colour in zip(signed.items(), COLOURS, strict=False):
+        if np.isfinite(values_m).any():
+            offset.plot(shots["shot"], values_m, color=colour, label=word)
     for fault, colour, marker in zip(_FAULTS, COLOURS[2:4] + COLOURS[5:], "osv^", strict=True):
         channels.plot(
             shots["shot"], shots[f"{fault}_channels"], marker, color=colour, markersize=3, label=fault
@@ -122,7 +146,7 @@ def _draw(shots: Array) -> Figure:
     channels.set(xlabel="shot", ylabel="Bad channels", ylim=(-0.3, max(channels.get_ylim()[1], 2.3)))
     channels.locator_params(integer=True)
     offset.set_xlabel("shot")
-    for axes in (speed, channels):
+    for axes in (speed, offset, channels):
         axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, frameon=False, borderaxespad=0)
     return figure
 

@@ -35,6 +35,16 @@ def can_keep(info: LineInfo) -> bool:
     return is_same_line and stamp.version == extras.VERSION and POSITIONS_NOTE not in info.notes
 
 
+def is_ours(vendor: Vendor) -> bool:
+    stamp = _stamp(vendor)
+    return stamp is not None and stamp.own_trace_headers
+
+
+def unit_m(vendor: Vendor) -> float:
+    in_feet = vendor.file_header[3254:3256] == np.array(2, vendor.byte_order + "u2").tobytes()
+    return FOOT_M if in_feet else 1.0
+
+
 def _stamp(vendor: Vendor) -> extras.Stamp | None:
     return None if vendor.dialect == "su" else extras.find_stamp(vendor.file_header)
 
@@ -85,9 +95,8 @@ def trace_headers(vendor: Vendor, info: LineInfo, stored: Array, headers: Array)
     if POSITIONS_NOTE in info.notes:
         if vendor.dialect == "zond":
             heads[:, 180:200] = 0
-        in_feet = vendor.file_header[3254:3256] == np.array(2, vendor.byte_order + "u2").tobytes()
         midpoint = revision_of(vendor.file_header, vendor.byte_order) > 0
-        made.put_coordinates(heads, headers, FOOT_M if in_feet else 1.0, midpoint=midpoint)
+        made.put_coordinates(heads, headers, unit_m(vendor), midpoint=midpoint)
     return heads
 
 

@@ -27,6 +27,7 @@ class FaultAlarms:
         self.heard_s = now_s
         self._intake, self._outlet, self._set = intake, processing.outlet, processing.set_alarm
         self._n_channels = processing.info.n_channels
+        self._of_shots = processing.info.kind == "shots"
         self._silent_s = processing.settings.link.silent_s or _SILENT_S[processing.info.kind]
         self._expected = 0
         self._clock_s = self._last_step_s = np.nan
@@ -34,6 +35,9 @@ class FaultAlarms:
 
     def note_lost(self, seq: int, end: int) -> None:
         text = f"traces {seq} to {end - 1} were lost by the driver; {self._intake.lost} are lost in all"
+        if self._of_shots:
+            shots = (end - 1) // self._n_channels - seq // self._n_channels + 1
+            text = f"the driver lost {end - seq} channels of {shots} {'shot' if shots == 1 else 'shots'}"
         self._outlet.emit(Alarm(LOST, True, text, seq // self._n_channels))
 
     def note_clock_jump(self, whose: str, back_s: float, now_s: float, trace: int | None = None) -> None:

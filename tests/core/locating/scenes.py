@@ -22,5 +22,5 @@ def assert_found(fix, source_m=SOURCE_M, within_m=0.5):
     """Near the truth, and no surer than it has a right to be."""
     assert fix.ok, fix.reason
     miss_m = np.abs(fix.position_m - source_m)
-    assert miss_m.max() < within_m
-    assert (miss_m < 4.5 * fix.sd[:3]).all()
+    assert miss_m.max() < within_m, (miss_m, fix.sd)
+    assert (miss_m < 4.5 * fix.sd[:3]).all(), (miss_m, fix.sd)

@@ -123,7 +123,7 @@ def test_an_airgun_is_timed_at_its_onset(sea):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        (lambda g: (g * (np.arange(60) < 5)[:, None], X_M, SWEEP), "only 5 live channels"),
+        (lambda g: (g * (np.arange(60) < 4)[:, None], X_M, SWEEP), "only 4 live channels"),
         (lambda g: (g, np.full(60, np.nan), SWEEP), "no positions"),
         (lambda g: (g, np.zeros(60), SWEEP), "one place"),
         (lambda g: (g, X_M, SWEEP[::2]), "sweep"),

@@ -5,9 +5,10 @@ import pytest
 
 import groundswell as gs
 from groundswell.core.locating.compression import Record
-from groundswell.core.locating.geometry import Spread, unknowns
+from groundswell.core.locating.geometry import Spread
 from groundswell.core.locating.interpolation import read_at
 from groundswell.core.locating.paper import cramer_rao, radon
+from groundswell.core.locating.unknowns import unknowns
 from groundswell.simulators.streamer import cables
 
 DT_S, TRUTH = 0.001, np.array([90.0, 60.0, 1510.0])
@@ -48,7 +49,7 @@ def test_from_no_start_each_fix_is_the_efficient_one_and_states_the_bound(spacin
 def test_the_bound_equals_the_inverse_of_the_numerical_fisher_matrix():
     receivers_m = cables(30, 25)
     slopes, amplitudes = derivatives(receivers_m[:, 0]), 1 / np.hypot(receivers_m[:, 0] - 90, 60)
-    bound = cramer_rao(Spread(receivers_m), unknowns([90, 0, 60], 1510), amplitudes, SWEEP, DT_S, 1.0)
+    bound = cramer_rao(Spread(receivers_m, 25), unknowns([90, 0, 60], 1510), amplitudes, SWEEP, DT_S, 1.0)
     np.testing.assert_allclose(bound, np.linalg.inv(slopes @ slopes.T), rtol=0.01)
 
 
@@ -70,8 +71,9 @@ def test_interpolation_gives_a_sine_and_its_slope():
 
 def test_the_radon_gradient_equals_finite_differences():
     traces = np.sin(0.3 * np.arange(600) + np.arange(20)[:, None]).astype(np.float32)
-    record, spread, guess = Record(traces, 0, DT_S, 600), Spread(cables(20)), unknowns([90, 5, 60], 1510)
+    record, spread, guess = Record(traces, 0, DT_S, 600), Spread(cables(20), 25), unknowns([90, 5, 60], 1510)
     changes = [
-        radon(record, spread, guess + h)[0] - radon(record, spread, guess - h)[0] for h in 1e-3 * np.eye(4, 7)
+        radon(record, spread, guess + h)[0] - radon(record, spread, guess - h)[0]
+        for h in 1e-3 * np.eye(4, len(guess))
     ]
     np.testing.assert_allclose(radon(record, spread, guess)[1][:4], np.divide(changes, 2e-3), rtol=1e-3)

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import segyio
 
+from groundswell.core.errors import FileError
 from groundswell.core.locating.settings import LocateSettings
 from groundswell.drivers.formats.detect import open_file
 from groundswell.drivers.source import InputSettings
@@ -65,11 +66,22 @@ def test_one_receiver_and_many_shots_swap_parts(tmp_path):
     assert (shot.receivers_m[2].tolist(), shot.source_m.tolist()) == ([110, 0, 6], [200, 0, 900])
 
 
-def test_angles_become_metres(tmp_path):
-    origin = {9: 1, 89: 2, 73: 36000, 77: 216000}
-    (shot,) = shots_of(tmp_path, [{**origin, 81: 36000 + c, 85: 216000 + c} for c in range(8)])
+def test_angles_become_metres_that_the_lines_of_a_survey_share(tmp_path):
+    def line(first, **settings):
+        origin = {9: 1, 89: 2, 73: 32400, 77: 216000}
+        headers = [{**origin, 81: 32400 + c, 85: 216000 + c} for c in range(first, first + 8)]
+        source = open_file(write(tmp_path / "a.sgy", headers), InputSettings(kind="shots", **settings))
+        return source.info.notes["UTM zone"], next(read_shots(source, LocateSettings()))
+
+    (zone, shot), (_, later) = line(0), line(7)
+    assert zone == "32N"
+    np.testing.assert_array_equal(shot.receivers_m[7], later.receivers_m[0])
     # At 60 degrees north, a second of longitude is 15.500 m and one of latitude 30.948 m.
-    np.testing.assert_allclose((shot.receivers_m[7] - shot.source_m)[:2], (108.5, 216.63), atol=0.03)
+    ground_m = (shot.receivers_m[7] - shot.source_m)[:2] / 0.9996
+    np.testing.assert_allclose(ground_m, (108.5, 216.63), atol=0.03)
+    assert line(0, utm_zone="33N")[1].source_m[0] < 2e5
+    with pytest.raises(FileError, match="zone 32N, far from 3N"):
+        line(0, utm_zone="3N")
 
 
 def test_a_growing_file_is_numbered_as_the_whole_one(tmp_path):

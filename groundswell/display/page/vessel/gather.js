@@ -86,4 +86,18 @@ export function drawSpectrum(plot, { gather: frame }) {
   const points = Array.from(spectrum.hz, (hz, n) => [x(hz), y(Math.max(spectrum.db[n], floorDb))]);
   plot.area([[points[0][0], y(floorDb)], ...points, [points.at(-1)[0], y(floorDb)]], ink.layers[1], 0.2);
   plot.line(points, ink.layers[1], 1.5);
+  if (frame.tables.source) drawSourcePhase(plot, frame.tables.source, x);
+}
+
+/** The vibrator's phase against its pilot, on a scale of its own at the right. */
+function drawSourcePhase(plot, { hz, deg }, x) {
+  const reach = 45 * Math.max(1, Math.ceil(Math.max(...deg.map(Math.abs)) / 40));
+  const y = plot.up(-1.2 * reach, 1.2 * reach);
+  plot.line(
+    Array.from(hz, (at, n) => [x(at), y(deg[n])]),
+    ink.layers[0],
+    2,
+  );
+  for (const degrees of [-reach, 0, reach])
+    plot.text(`${degrees}°`, plot.box.right - 3, y(degrees), { align: "right", size: 11 });
 }

@@ -16,11 +16,21 @@ function length(metres, note) {
   return metres === null ? { value: NOTHING } : { value: fixed(metres, 1), unit: "m", note };
 }
 
+const signed = (value, decimals) => `${value > 0 ? "+" : ""}${fixed(value, decimals)}`;
+
+function differences(shot) {
+  const axes = { inline: "in", crossline: "cross", depth: "down" };
+  return Object.entries(axes)
+    .filter(([axis]) => shot[`${axis}_from_nominal_m`] !== null)
+    .map(([axis, word]) => `${word} ${signed(shot[`${axis}_from_nominal_m`], 1)}`)
+    .join(", ");
+}
+
 const FIGURES = {
   Shot: (shot) => ({
     value: fixed(shot.shot),
     unit: shot.ok ? "" : "no fix",
-    note: shot.ok ? `fixed, SNR ${fixed(shot.snr_db)} dB` : shot.reason,
+    note: shot.ok ? `fixed, SNR ${fixed(shot.snr_db)} dB; error mostly ${shot.leading_error}` : shot.reason,
     level: shot.ok ? "" : "bad",
   }),
   "Source depth": (shot) =>
@@ -29,7 +39,15 @@ const FIGURES = {
       : estimate(shot, "z_m", "m"),
   "Sound speed": (shot) => estimate(shot, "speed_m_s", "m/s"),
   "Near offset": (shot) => length(shot.near_offset_m, `range ${fixed(shot.closest_range_m, 1)} m`),
-  "From nominal": (shot) => length(shot.from_nominal_m, ""),
+  "From nominal": (shot) => length(shot.from_nominal_m, differences(shot)),
+  "Vibrator phase": (shot) =>
+    shot.phase_deg === null
+      ? { value: NOTHING }
+      : {
+          value: signed(shot.phase_deg, 0),
+          unit: "°",
+          note: `distortion ${fixed(100 * shot.distortion)} %, lag ${fixed(1e3 * shot.lag_s, 1)} ms`,
+        },
   "Bad channels": (shot, info) => {
     const counts = ["dead", "noisy", "reversed", "missing"].map((fault) => [
       shot[`${fault}_channels`],

@@ -1,0 +1,1 @@
+"""Located sources, for the navigation and for the trace headers."""
