@@ -10,6 +10,7 @@ from groundswell.core.traces import MAX_SAMPLES, Array
 from groundswell.core.units import FOOT_M
 from groundswell.drivers.files import file_size, header_beside, read_bytes
 from groundswell.drivers.formats.gps_sidecars import Gp2Log, GpsLog
+from groundswell.drivers.formats.lost_bytes import first_misplaced, misplaced_in_words
 from groundswell.drivers.formats.records import RecordFile, column, plausible
 from groundswell.drivers.text import KeyedHeader
 
@@ -36,6 +37,9 @@ class Dt1File(RecordFile):
         self.stated_count = header.whole("NUMBER OF TRACES") or 0
         n_samples, sample_bytes = self._layout(first, header)
         self.record_bytes = _TRACE_HEADER_BYTES + n_samples * sample_bytes
+        self._misplaced = None
+        if not self.growing and (size := file_size(self.path)) % self.record_bytes:
+            self._misplaced = first_misplaced(self.path, 0, size, self.record_bytes, mark_at=8)
         self._first_clock_s = struct.unpack_from("<f", first, 92)[0]
         self._unit_m = self._length_unit_m(self.settings.length_unit or header.text("POSITION UNITS"))
         window_ns, separation = header.positive("TOTAL TIME WINDOW"), header.positive("ANTENNA SEPARATION")
@@ -63,6 +67,15 @@ class Dt1File(RecordFile):
         # Reversing a profile leaves its GPS file numbered in the order of acquisition.
         self._reversed = sum("PROFILE REVERSED" in line.upper() for line in header.lines) % 2 == 1
         self._logs = (GpsLog(self), Gp2Log(self))
+
+    def count(self) -> int:
+        return self._misplaced - 1 if self._misplaced else super().count()
+
+    def finish(self) -> None:
+        if self._misplaced:
+            self.warn(misplaced_in_words(self._misplaced, self._misplaced * self.record_bytes))
+        else:
+            super().finish()
 
     def _length_unit_m(self, unit: str) -> float:
         for names, unit_m in _UNIT_NAMES.items():
@@ -104,7 +117,11 @@ class Dt1File(RecordFile):
         return found
 
     def _logged_as(self, headers: Array) -> Array:
-        return self.count() - 1 - headers["trace"] if self._reversed else headers["trace"]
+        if not self._reversed:
+            return headers["trace"]
+        logged = round(file_size(self.path) / self.record_bytes) if self._misplaced else self.count()
+        backwards: Array = logged - 1 - headers["trace"]
+        return backwards
 
     def _decode(self, records: Array, headers: Array) -> Array:
         position_m = column(records, 4, "<f4").astype(float) * self._unit_m

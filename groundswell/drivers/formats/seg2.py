@@ -13,6 +13,7 @@ from groundswell.core.traces import MAX_SAMPLES, Array, blank_headers
 from groundswell.core.units import FOOT_M
 from groundswell.drivers.files import file_size, read_bytes
 from groundswell.drivers.formats.gps_sidecars import UsRadarLog
+from groundswell.drivers.formats.lost_bytes import misplaced_in_words
 from groundswell.drivers.formats.records import IndexedFile, plausible
 from groundswell.drivers.formats.segd import unpack_20_bits
 from groundswell.drivers.formats.shot_index import OWN_NUMBERS
@@ -62,7 +63,7 @@ class Seg2File(IndexedFile):
         self._order = _ORDERS[head[:2]]
         self._traces: list[_Trace] = []
         self._damage = ""
-        self._longest = MAX_SAMPLES
+        self._longest, self._most, self._was_followed = MAX_SAMPLES, 1 << 16, self.growing
         if not self.count():
             raise FileError(f"{self.path} is SEG-2, but holds no whole trace; check that it was copied whole")
         texts_start = _FIXED_BYTES + struct.unpack_from(self._order + "H", head, 4)[0]
@@ -98,9 +99,8 @@ class Seg2File(IndexedFile):
     def count(self) -> int:
         size, head = file_size(self.path), read_bytes(self.path, 6, 2).ljust(2, b"\0")
         self._listed: int = struct.unpack(self._order + "H", head)[0]
-        table = read_bytes(
-            self.path, _FIXED_BYTES + 4 * len(self._traces), 4 * max(0, self._listed - len(self._traces))
-        )
+        unread = max(0, min(self._listed, self._most) - len(self._traces))
+        table = read_bytes(self.path, _FIXED_BYTES + 4 * len(self._traces), 4 * unread)
         for start in np.frombuffer(table, self._order + "u4", len(table) // 4).tolist():
             fixed = read_bytes(self.path, start, 13)
             if len(fixed) < 13:
@@ -113,6 +113,10 @@ class Seg2File(IndexedFile):
                 or not 0 < n_samples <= self._longest
             ):
                 self._damage = f"the header of trace {len(self._traces)} is damaged, or not at byte {start}"
+                if mark != _TRACE_ID and len(self._traces) > 1 and not self._was_followed:
+                    self._damage = misplaced_in_words(len(self._traces), start)
+                    self._traces.pop()
+                    self._most = len(self._traces)
                 break
             trace = _Trace(start, text_bytes, n_samples, code)
             if start + text_bytes + trace.sample_bytes > size:

@@ -9,6 +9,7 @@ import numpy as np
 
 from groundswell.core.traces import Array
 from groundswell.drivers.files import file_size, read_bytes, read_pieces
+from groundswell.drivers.formats.lost_bytes import first_misplaced, misplaced_in_words
 from groundswell.drivers.formats.segy_layout import TRACE_HEADER_BYTES, SegyLayout, resembles
 
 _PROBES = 32
@@ -47,9 +48,12 @@ class TraceIndex:
             self._begin()
         was_followed, self._seen = self._seen is not None, (size, growing)
         whole = max(0, size - self._layout.data_start) // self._layout.record_bytes
-        # A count that is stale in the first header is stale in all, and then says nothing.
+        # A count that is stale in the first header is stale in all, and then shows only where they lie.
         if self._stated(self._first) != self._layout.n_samples or (not self.count and self._is_even(whole)):
-            self.count, self.end = whole, self._layout.data_start + whole * self._layout.record_bytes
+            if not self.damage:
+                self._advance(whole - self.count)
+            if not (growing or was_followed) and self.end < size:
+                self._end_before_a_shift(size)
             return
         batch = 1
         while not self.damage and self.end + TRACE_HEADER_BYTES <= size:
@@ -99,6 +103,12 @@ class TraceIndex:
         land = (self._layout.field(heads, 115, "u2") == self._layout.n_samples).all()
         return bool(land and (numbers - numbers[0] == traces).all())
 
+    def _end_before_a_shift(self, size: int) -> None:
+        _, start, _, record_bytes = self.runs[0]
+        if misplaced := first_misplaced(self._path, start, size, record_bytes, mark_at=114):
+            self.damage = misplaced_in_words(misplaced, start + misplaced * record_bytes)
+            self._advance(misplaced - 1 - self.count)
+
     def _advance(self, count: int) -> bool:
         self.count, self.end = self.count + count, self.end + count * self.runs[-1].record_bytes
         return count > 0
@@ -144,10 +154,7 @@ class TraceIndex:
         if not spare:
             return self._advance(min(whole, _LONGEST_DAMAGE))
         if whole and not (is_header and own_end > size):
-            self.damage = (
-                f"the header of trace {self.count} is not at byte {self.end}, so bytes were lost or added in "
-                f"trace {self.count - 1}; only the traces before that are read, so copy the file again"
-            )
+            self.damage = misplaced_in_words(self.count, self.end)
             self._advance(-may_take_back)
         return False
 

@@ -23,6 +23,8 @@ FORMATS = {
     UINT24: ("V3", "int32"),
     16: ("u1", "int8"),
 }
+# By a word's first byte, what one count of its fraction is worth.
+_IBM_SCALES = np.outer([1, -1], 16.0 ** np.arange(-70, 58)).ravel()
 
 
 def decode_samples(body: Array, format_code: int, order: str) -> Array:
@@ -38,9 +40,9 @@ def decode_samples(body: Array, format_code: int, order: str) -> Array:
 
 def _ibm_floats(words: Array) -> Array:
     """Sign, a base-16 exponent and a 24-bit fraction, which need not be normalised."""
-    exponent = 4 * ((words >> 24 & 0x7F).astype(np.int32) - 64) - 24
-    size = np.ldexp((words & 0xFFFFFF).astype(np.float32), exponent)
-    return np.where(words >> 31, -size, size)
+    words = words.astype(np.int32)
+    sizes: Array = _IBM_SCALES.take(words >> 24) * (words & 0xFFFFFF)
+    return sizes.astype(np.float32)
 
 
 def may_be_ieee(words: Array) -> bool:

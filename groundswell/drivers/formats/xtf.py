@@ -22,6 +22,7 @@ _KINDS = {0: "sub-bottom", 1: "port side-scan", 2: "starboard side-scan"}
 _PORT = 1
 _IBM_FLOAT, _IEEE_FLOAT = 1, 5
 _MOST_CHANNELS = 64
+_NO_PACKET = "no packet begins"
 
 
 class XtfFile(IndexedFile):
@@ -56,8 +57,11 @@ class XtfFile(IndexedFile):
         self._next, self._damage = -(-described // _BLOCK_BYTES) * _BLOCK_BYTES, ""
         self._found = array("q")  # for each trace: its packet, its own header, its scan, channel and length
         self._seen: Counter[int] = Counter()
-        self._longest = MAX_SAMPLES
-        if not self.count():
+        self._longest, self._last = MAX_SAMPLES, 0
+        if self.count() and not self.growing and self._is_shifted():
+            while self._found and self._found[-5] == self._last:  # the loss lies in the packet before
+                del self._found[-5:]
+        if not self._found:
             raise FileError(
                 f"{self.path} holds no whole sonar ping{self._damage and ': '}{self._damage}; copy it again"
             )
@@ -79,6 +83,13 @@ class XtfFile(IndexedFile):
                 "port side-scan is read as stored, which is usually far end first, so its times run backwards"
             )
 
+    def _is_shifted(self) -> bool:
+        """A packet begins near where one should, as it does not in padding after the last."""
+        if not self._damage.startswith(_NO_PACKET):
+            return False
+        near = read_bytes(self.path, self._last + 1, 2 * (self._next - self._last))
+        return _MAGIC + bytes([_SONAR]) in near
+
     def _stored_type(self, channel: bytes) -> np.dtype:
         is_magnitude, size = struct.unpack_from("<2H", channel, 4)
         if size not in (1, 2, 4):
@@ -95,11 +106,11 @@ class XtfFile(IndexedFile):
             head = read_bytes(self.path, self._next, _PACKET_BYTES).ljust(_PACKET_BYTES, b"\0")
             magic, kind, n_traces, length = struct.unpack("<2sBxH4xI", head)
             if magic != _MAGIC or length < _PACKET_BYTES:
-                self._damage = f"no packet begins at byte {self._next}"
+                self._damage = f"{_NO_PACKET} at byte {self._next}"
             elif self._next + length > size or (kind == _SONAR and not self._index_ping(n_traces, length)):
                 break
             else:
-                self._next += length
+                self._last, self._next = self._next, self._next + length
         return len(self._found) // 5
 
     def _index_ping(self, n_traces: int, length: int) -> bool:
