@@ -27,7 +27,10 @@ LENGTHS = _units(
     mm=0.001,
     ft_feet_foot=FOOT_M,
     usft_ftus=1200 / 3937,
+    inch_inches=FOOT_M / 12,
     yd_yards=3 * FOOT_M,
+    mi_mile_miles=5280 * FOOT_M,
+    nmi=1852.0,
     fathom_fathoms=6 * FOOT_M,
 )
 TIMES = _units(
@@ -172,6 +175,7 @@ def by_position(path: Path, rows: list[Row], **places: int) -> Columns:
 
 def words_of(title: str) -> list[str]:
     title = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", title.replace("\u00b5", "u").replace("\u03bc", "u"))
+    title = re.sub(r"(?i)[(\[]in[)\]]|_in$", " inch", title)
     return re.findall(r"[a-z]+", re.sub(r"\bus[ _-]?(survey[ _-]?)?f(ee|oo)?t", "usft", title.lower()))
 
 

@@ -9,8 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
+from groundswell.core.errors import FileError
 from groundswell.core.traces import Array
-from groundswell.drivers.files import sibling
+from groundswell.drivers.files import read_bytes, refuse_placeholder, sibling
 from groundswell.drivers.navigation.fixes import (
     FIX_FIELDS,
     NO_FIX,
@@ -98,6 +99,10 @@ class PositionLog(ABC):
         try:
             for line in self._text.new_lines(finished=self._complete):
                 self._parse(line.strip())
+            if self._complete and not self._traces:
+                refuse_placeholder(self._text.path, read_bytes(self._text.path, 0, 512))
+        except FileError as error:
+            self._file.warn(f"no positions: {error}")
         except OSError as error:
             self._file.warn(f"no positions, as {self._text.path.name} cannot be read: {error.strerror}")
         else:

@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
+from itertools import takewhile
 from pathlib import Path
 from typing import Literal
 from xml.etree import ElementTree
@@ -36,12 +37,15 @@ _QUANTITIES = {
     ),
     "quality": Quantity("quality", own="fix gga gps"),
 }
+_HEMISPHERES = {"latitude": ("north", "south"), "longitude": ("east", "west")}
+_NO_HEIGHT = (-9999, -99999, -32768)  # what GIS programs write for none
 _GPX_QUALITIES = {"none": 0, "2d": 1, "3d": 1, "dgps": 2, "pps": 3}
 _WITH_HEMISPHERE = re.compile(
     r"([NSEW]?)\s*([-+]?[\d.,]+)\s*(?:[°º]\s*(?:([\d.,]+)\s*'\s*(?:([\d.,]+)\s*\")?)?)?\s*([NSEW]?)"
 )
 # No line in metres is this short, and few in degrees are longer.
 _LONGEST_LINE_DEG = 0.3
+_SPREADSHEET_DAY_OF_1970, _SHORTEST_STEP_S = 25569, 4e-4
 
 Key = Literal["trace", "time", "distance"]
 
@@ -150,6 +154,11 @@ def _from_table(path: Path, text: str) -> PositionFile:
         if name in table:
             places[:, place] = table.values(name, _angle if place < 2 else plain_number)
     reading = table.in_words()
+    for place, (name, sides) in enumerate(_HEMISPHERES.items()):
+        if name in table and (negative := _in_hemisphere(table, name, *sides)).any():
+            places[negative, place] = -np.abs(places[negative, place])
+            reading += f"; a {name} marked {sides[1]} is negative"
+    places[np.isin(places[:, 2], _NO_HEIGHT), 2] = np.nan
     places[
         np.isnan(places[:, 4:]).any(1) | ~places[:, 4:].any(1) & (np.abs(places[:, 4:]) > 1e5).any(), 4:
     ] = np.nan
@@ -168,9 +177,24 @@ def _from_table(path: Path, text: str) -> PositionFile:
     if key != "time":
         return PositionFile(key, table.values(key), places, reading)
     times_s = _times_s(table)
+    if table.found["time"].scale is None and _are_spreadsheet_days(times_s):
+        times_s = np.round((times_s - _SPREADSHEET_DAY_OF_1970) * DAY_S, 3)
+        reading += "; the times are taken for a spreadsheet's days since 1900"
     if "gpst" in words_of(table.found["time"].title):
         return PositionFile(key, utc_from_gps(times_s), places, f"{reading}; GPS time is turned into UTC")
     return PositionFile(key, times_s, places, reading)
+
+
+def _in_hemisphere(table: Columns, name: str, positive: str, negative: str) -> Array:
+    """The rows that the column's title, or a column of hemispheres, puts in the negative one."""
+    spellings = {negative, negative[0]}
+    for place in range(len(table.header)):
+        cells = ("".join(row.cells[place : place + 1]).lower() for row in table.rows)
+        sides = list(takewhile({"", positive, positive[0], *spellings}.__contains__, cells))
+        if len(sides) == len(table.rows) and any(sides):
+            return np.isin(sides, list(spellings))
+    words = set(words_of(table.found[name].title))
+    return np.full(len(table.rows), bool(words & spellings) and not words & {positive, positive[0]})
 
 
 def _times_s(table: Columns) -> Array:
@@ -186,6 +210,13 @@ def _times_s(table: Columns) -> Array:
     if "date" in table and not (times_s > FIRST_DATED_S).any():
         times_s += [written_time_s(f"{cell[:10]} 00:00") or 0 for cell in table.cells("date")]
     return times_s
+
+
+def _are_spreadsheet_days(times: Array) -> bool:
+    """They look like seconds since midnight, but as such would come faster than any receiver's fixes."""
+    steps = np.diff(known := np.unique(times[np.isfinite(times)]))
+    is_dated = len(steps) > 0 and _SPREADSHEET_DAY_OF_1970 < known[0] < known[-1] < DAY_S
+    return bool(is_dated and np.median(steps) < _SHORTEST_STEP_S)
 
 
 def _angle(cell: str) -> float | None:

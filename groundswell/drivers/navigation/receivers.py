@@ -16,7 +16,7 @@ _RECEIVER = "receiver rec rcv rx group hydrophone streamer cable sensor node cha
 _ELSEWHERE = (
     "source src shot sp gun vessel ship boat buoy cdp cmp midpoint water sea seabed seafloor bed floor "
 )
-_ELSEWHERE += "bottom bathy bathymetry sounder echo tide deg degrees s ms"
+_ELSEWHERE += "bottom bathy bathymetry sounder echo tide keel total deg degrees s ms"
 _NUMBERED = "number no nr num id index point"
 _MEASURES = "x y z easting northing east north depth elevation time date offset spacing interval type name"
 _QUANTITIES = {
@@ -24,7 +24,7 @@ _QUANTITIES = {
     "channel": Quantity("channel chan ch receiver group", own=_NUMBERED, foreign=_MEASURES),
     "x": Quantity("x easting east", LENGTHS, _RECEIVER, f"{_ELSEWHERE} y z"),
     "y": Quantity("y northing north", LENGTHS, _RECEIVER, f"{_ELSEWHERE} x z"),
-    "z": Quantity("depth z", LENGTHS, f"{_RECEIVER} tow", f"{_ELSEWHERE} x y"),
+    "z": Quantity("depth z", LENGTHS, f"{_RECEIVER} tow", f"{_ELSEWHERE} x y up"),
 }
 
 

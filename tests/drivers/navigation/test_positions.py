@@ -95,6 +95,8 @@ def written(form, seconds=range(-2, 14, 2)):
             "zone": f"{stamp.replace('T12', 'T14').replace('T11', 'T13')}+02:00,{latitude},-7,120.5",
             "apart": f"17.05.2024;{stamp[11:]};{latitude} N;7°0'0\" W;120,5",
             "epoch": f"{(NOON_S + n) * 1000:.0f},-7,{latitude},120.5",
+            "days": f"{25569 + (NOON_S + n) / 86400:.10f},{latitude},-7,120.5",
+            "seconds": f"{43200 + n},{latitude},-7,120.5",
             "gpst": f"{gpst}.000  {latitude}  -7.0  120.5  1",
             "trace": f"{n},-7,{latitude},120.5",
             "distance": f"{n * 50},{latitude},353,120.5",
@@ -124,11 +126,43 @@ def assert_on_track(headers):
     np.testing.assert_allclose(headers[["longitude_deg", "height_m"]].tolist(), [(-7, 120.5)] * 12)
 
 
-@pytest.mark.parametrize("form", ["iso", "zone", "apart", "epoch", "gpst", "trace", "nmea", "gpx"])
+@pytest.mark.parametrize(
+    "form", ["iso", "zone", "apart", "epoch", "days", "seconds", "gpst", "trace", "nmea", "gpx"]
+)
 def test_positions_come_after_the_fact_in_any_form(tmp_path, form):
     source, block = placed(timed_segy(tmp_path), written(form))
     assert_on_track(block.headers)
     assert source.warnings == [] and source.info.notes["positions from"].startswith("given: ")
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "place"),
+    [
+        ("lat,NS,lon,EW", "46,S,7,W", (-46, -7)),
+        ("lat,lon,lat hemisphere,lon hemisphere", "46,7,North,West", (46, -7)),
+        ("Latitude (S),Longitude (deg W)", "46,7", (-46, -7)),
+        ("Latitude (N/S),Longitude (E/W)", "46,7", (46, 7)),
+        ("lat,lon,Longitude West of Greenwich is negative", "46,7,1", (46, 7)),
+    ],
+)
+def test_a_hemisphere_apart_from_its_number_is_read(tmp_path, header, row, place):
+    headers = placed(make.segy(tmp_path), f"trace,{header}\n0,{row}\n11,{row}\n")[1].headers
+    assert headers[["latitude_deg", "longitude_deg"]].tolist() == [place] * 12
+
+
+def test_a_height_that_stands_for_none_is_none(tmp_path):
+    text = "trace,lat,lon,height\n0,46,7,-9999\n5,46,7,500\n11,46,7,500\n"
+    np.testing.assert_equal(
+        placed(make.segy(tmp_path), text)[1].headers["height_m"], [np.nan] * 5 + [500] * 7
+    )
+
+
+def test_a_gps_file_that_was_never_fetched_is_named_as_such(tmp_path):
+    (path := make.dzt(tmp_path)).with_suffix(".DZG").write_text(
+        "version https://git-lfs.github.com/spec/v1\n"
+    )
+    [warning] = read_all(path)[0].warnings
+    assert "line.DZG is a Git LFS pointer" in warning
 
 
 def test_positions_by_distance_and_on_a_grid(tmp_path):

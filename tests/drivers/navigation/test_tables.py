@@ -27,6 +27,8 @@ def saved(folder, text):
         ("cdp_x,x,nominal depth,streamer depth (m)", "5,1000,7,8"),
         ("x,receiver_x,z,depth", "5,1000,-8,8"),
         ("Easting (km);Depth [cm]", "1,0;800"),
+        ("x (nmi),depth (in)", f"{1000 / 1852},{8 / 0.0254}"),
+        ("x,depth in m,depth below keel", "1000,8,850"),
         ("x,depth\nkm,cm", "1,800"),
         ("Receiver x positions\n# x depth_ft", f"1000 {8 / 0.3048}"),
     ],
@@ -40,6 +42,12 @@ def test_the_columns_are_named_and_a_water_depth_alone_is_not_the_receivers(tmp_
     table = ReceiverTable(saved(tmp_path, "channel,x_m,water_depth_m\n1,1000,850\n"))
     assert table.receivers_m(0)[0, 2] == 0
     assert table.reading == "channel from channel, x from x_m; not used: water_depth_m"
+
+
+@pytest.mark.parametrize("title", ["z_up_m", "Depth below keel", "total depth"])
+def test_what_is_not_a_receivers_depth_is_left_out_and_named(tmp_path, title):
+    table = ReceiverTable(saved(tmp_path, f"x_m,{title}\n1000,850\n"))
+    assert table.receivers_m(0)[0, 2] == 0 and table.reading.endswith(f"not used: {title}")
 
 
 @pytest.mark.parametrize(
