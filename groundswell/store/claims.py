@@ -4,15 +4,10 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 from groundswell.core.errors import FileError
-
-_LOCK_NAME = ".processor.lock"
-
-
-def _taken(folder: Path) -> FileError:
-    return FileError(f"another processor has {folder} open; stop it, or send to that one")
 
 
 @contextmanager
@@ -22,26 +17,18 @@ def claimed(folder: Path) -> Iterator[None]:
         import msvcrt
 
         # Windows cannot lock a folder. It removes this file when the last handle closes, even after a kill.
-        descriptor = os.open(folder / _LOCK_NAME, os.O_RDWR | os.O_CREAT | os.O_TEMPORARY)
-        try:
-            try:
-                msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
-            except PermissionError:
-                raise _taken(folder) from None
-            except OSError:
-                pass
-            yield
-        finally:
-            os.close(descriptor)
-        return
-    import fcntl
+        descriptor = os.open(folder / ".processor.lock", os.O_RDWR | os.O_CREAT | os.O_TEMPORARY)
+        lock, taken = partial(msvcrt.locking, descriptor, msvcrt.LK_NBLCK, 1), PermissionError
+    else:
+        import fcntl
 
-    descriptor = os.open(folder, os.O_RDONLY)
+        descriptor = os.open(folder, os.O_RDONLY)
+        lock, taken = partial(fcntl.flock, descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB), BlockingIOError
     try:
         try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise _taken(folder) from None
+            lock()
+        except taken:
+            raise FileError(f"another processor has {folder} open; stop it, or send to that one") from None
         except OSError:
             pass
         yield

@@ -128,6 +128,15 @@ async def test_with_keys_only_allowed_drivers_and_subscribers_get_in(tmp_path):
     assert [path.name for path in out.iterdir()] == ["allowed"]
 
 
+async def test_keys_work_where_a_new_event_loop_cannot_watch_a_socket(tmp_path, monkeypatch):
+    """As on Windows."""
+    monkeypatch.setattr(asyncio, "new_event_loop", asyncio.BaseEventLoop)
+    run("keygen", keys := tmp_path / "keys")
+    async with serving(tmp_path / "out", link={"keys": str(keys)}) as processor:
+        await asyncio.to_thread(send_line, processor.endpoint, "allowed", keys=keys)
+    assert [path.name for path in (tmp_path / "out").iterdir()] == ["allowed"]
+
+
 async def test_a_restart_with_the_wrong_keys_in_mid_line_is_waited_out(tmp_path, caplog):
     keys, out = tmp_path / "keys", tmp_path / "out"
     for name in ("driver", "other"):

@@ -10,6 +10,7 @@ import zmq
 
 from groundswell.core.errors import SettingsError
 from groundswell.settings.link import LinkSettings
+from groundswell.stream.link.doorman import admitting
 from groundswell.stream.link.keys import driver_keys, processor_keys
 from groundswell.stream.link.limits import MAX_MESSAGE_BYTES
 
@@ -85,39 +86,18 @@ def serving(link: LinkSettings, counts: Counter[str]) -> Iterator[tuple[Socket, 
         context: zmq.Context[Socket] = zmq.Context.instance()
         keys = processor_keys(link.keys) if link.keys else None
         if keys:
-            context = stack.enter_context(zmq.Context())  # a context has one authenticator
-            stack.enter_context(_admitting(context, keys.allowed, counts))
+            context = stack.enter_context(zmq.Context())  # for a doorman of its own
+            stack.enter_context(admitting(context, keys.allowed, counts))
         ingest, results = (stack.enter_context(_new(context, kind)) for kind in (zmq.ROUTER, zmq.XPUB))
         ingest.router_mandatory = True  # a reply then shows whether its peer is still connected
         for socket, endpoint in ((ingest, link.listen), (results, link.results)):
             socket.linger = _LAST_REPLY_MS
             if keys:
                 socket.curve_secretkey, socket.curve_server = keys.secret, True
-                # Without these, every key is admitted whenever no authenticator runs.
+                # Without these, every key is admitted whenever no doorman runs.
                 socket.zap_domain, socket.zap_enforce_domain = b"groundswell", True
             _attach(socket, endpoint, bind=True)
         yield ingest, results
-
-
-@contextmanager
-def _admitting(
-    context: zmq.Context[Socket], allowed: frozenset[bytes], counts: Counter[str]
-) -> Iterator[None]:
-    from zmq.auth.thread import ThreadAuthenticator
-
-    class Doorman:
-        def callback(self, domain: str, key: bytes) -> bool:
-            counts["refused keys"] += key not in allowed
-            return key in allowed
-
-    counts["refused keys"] = 0  # its thread must not add a name while another reads them
-    authenticator = ThreadAuthenticator(context)
-    authenticator.configure_curve_callback("groundswell", Doorman())
-    authenticator.start()
-    try:
-        yield
-    finally:
-        authenticator.stop()
 
 
 def _new(context: zmq.Context[Socket], kind: int) -> Socket:
