@@ -1,13 +1,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmarks
+.PHONY: demo test test-lowest test-windows lint benchmarks
 
 demo: .venv/has-product
 	$(BIN)/groundswell demo road
 
 test: .venv/has-test
 	$(BIN)/pytest -n 2 --dist loadfile
+
+test-lowest:
+	PYTHON=$(PYTHON) tools/test_lowest.sh
+
+test-windows:
+	PYTHON=$(PYTHON) tools/test_windows.sh
 
 lint: .venv/has-lint .venv/has-test
 	$(BIN)/ruff check .

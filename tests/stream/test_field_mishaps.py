@@ -11,6 +11,8 @@ import numpy as np
 import pytest
 
 import groundswell as gs
+from groundswell.simulators.outlets import UdpOutlet
+from tests.drivers.live.harness import free_udp_address
 from tests.stream.rig import alarms_in, road_samples
 from tests.support import read_table, run
 
@@ -73,6 +75,33 @@ def test_a_read_only_table_holds_up_neither_traces_nor_the_end(crew, restart):
     assert_whole(picks.parent)
     assert not (picks.parent / NOTE).exists() and (picks.parent / "picks.png").exists()
     assert alarms_in(picks.parent) == [("tables", True), ("tables", False)]
+
+
+def test_send_keeps_listening_to_a_radar_through_a_restart_with_a_read_only_table(crew, tmp_path):
+    address, picks = free_udp_address(), crew.out / "a" / "picks.csv"
+    layout = {
+        "frames.name": "a",
+        "frames.n_samples": 256,
+        "frames.sample_type": "int16",
+        "link.spill_dir": tmp_path,
+    }
+    flags = [flag for name, value in layout.items() for flag in ("--set", f"{name}={value}")]
+    processor, sender = crew.serve(), crew.start("send", address, "--to", crew.endpoint, *flags)
+    said(crew, "following")
+    with closing(UdpOutlet(address)) as radar:
+        for seq in range(0, 200, 50):
+            if seq == 100:
+                crew.until(picks.exists)
+                kill(processor)
+                picks.chmod(0o444)
+                crew.serve()
+            for trace in LINE.samples[seq : seq + 50]:
+                radar.send(trace.tobytes())
+            crew.until(lambda seq=seq: crew.acknowledged.value == seq + 50)
+    sender.terminate()
+    sender.join()
+    assert sender.exitcode == 0
+    np.testing.assert_array_equal(gs.read(picks.parent).samples, LINE.samples[:200])
 
 
 def test_a_line_of_shots_needs_nothing_outside_its_folder_and_waits_for_what_it_lacks(crew, tmp_path):
