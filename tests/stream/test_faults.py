@@ -257,7 +257,7 @@ async def test_a_clock_that_is_nudged_or_runs_backwards_throughout_raises_no_ala
         with Client(processor.endpoint) as client:
             for line, headers["clock_s"] in (("a", nudged), ("b", turned_round)):
                 await client.start(SAMPLES, line)
-                await client.send(SAMPLES, 0, 1089, line, headers=headers.tobytes())
+                await client.send(SAMPLES, 0, 1089, line, headers=split_headers(headers.tobytes())[0])
                 await client.end(1089, line)
     assert ("clock", True) not in alarms_in(tmp_path / "a") + alarms_in(tmp_path / "b")
 
