@@ -14,7 +14,7 @@ from groundswell.core.deconvolution.conditioning import condition, find_period
 from groundswell.core.deconvolution.line import Deconvolver, groups
 from groundswell.core.deconvolution.result import RHAT_LIMIT
 from groundswell.core.deconvolution.settings import DeconvolveSettings
-from groundswell.core.tracking.pulse import ricker
+from groundswell.core.tracking.recognition.pulse import ricker
 from groundswell.simulators.road import ASPHALT_M_S, DT_S, road
 from groundswell.simulators.spikes import best_correlation, count_hits, spike_trace
 

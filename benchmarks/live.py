@@ -153,7 +153,7 @@ def ezmsg_rates(count=20_000):
 
 
 def throughput(page):
-    with helper(decode_only) as (bare, _), served() as ours:
+    with helper(decode_only) as (bare, _), served("--cues", "light") as ours:
         rounds = [
             (flood_rate(bare, False), flood_rate(ours.endpoint, True), library_rate(ours.endpoint))
             for _ in range(ROUNDS)
@@ -168,7 +168,7 @@ def throughput(page):
     rates |= {f"ezmsg over {name}, doing no work": rate for name, rate in ezmsg_rates().items()}
     page.text(
         f"**Throughput.** {FLOOD:,} traces of 512 int16 samples, one a message, over loopback TCP.\n"
-        "Groundswell tracks with default settings, writes `picks.csv`, records, and acknowledges after\n"
+        "Groundswell tracks with light cues, writes `picks.csv`, records, and acknowledges after\n"
         "fsync; the clock stops at the last acknowledgement. The first two rows share one sender of\n"
         f"ready-made messages. Best of {ROUNDS}."
     )
@@ -218,7 +218,7 @@ def latency(page):
                 delays["Groundswell"] += delays_us(frames[first : first + PACED], driver, results)
     page.text(
         "**Latency** from a trace leaving the driver to its pick reaching a subscriber, at 1,000 traces a\n"
-        f"second with recording and a viewer on. The echo is a blocking loop.\n"
+        f"second with full cues, recording and a viewer on. The echo is a blocking loop.\n"
         f"{PACED * ROUNDS:,} traces each, in turns."
     )
     figures = {name: np.percentile(values, (50, 99)) for name, values in delays.items()}

@@ -62,8 +62,9 @@ def _microseconds(n_samples):
             "numpy": lambda: numpy_loop(traces),
             "track": lambda: gs.track(traces, model=MODEL),
             "update": lambda: _one_at_a_time(traces, model=MODEL),
-            "automatic": lambda: gs.track(traces),
-            "slope": lambda: gs.track(traces, motion="slope"),
+            "light": lambda: gs.track(traces, cues="light"),
+            "full": lambda: gs.track(traces, cues="full"),
+            "slope": lambda: gs.track(traces, cues="light", motion="slope"),
             "smooth": lambda: gs.track(traces, model=MODEL, method="smooth"),
             "lag": lambda: gs.track(traces, model=MODEL, method="lag"),
         }
@@ -107,9 +108,13 @@ def run(page: Page) -> None:
     )
     page.text("The cost of the other modes, as a multiple of `track` with a fixed model:")
     page.table(
-        ["Samples", "Automatic", "Automatic with slope", "Smoothed", "Lag 32"],
+        ["Samples", "Light cues", "Light with slope", "Smoothed", "Lag 32", "Full cues, times light"],
         [
-            [n, *(f"{t[name] / t['track']:.1f}" for name in ("automatic", "slope", "smooth", "lag"))]
+            [
+                n,
+                *(f"{t[name] / t['track']:.1f}" for name in ("light", "slope", "smooth", "lag")),
+                f"{t['full'] / t['light']:.1f}",
+            ]
             for n, t in times.items()
         ],
     )

@@ -16,9 +16,9 @@ if TYPE_CHECKING:
     from groundswell.core.locating.locator import Locator as Locator
     from groundswell.core.locating.locator import locate as locate
     from groundswell.core.tracking.fitting import fit_model as fit_model
-    from groundswell.core.tracking.grid import track_grid as track_grid
     from groundswell.core.tracking.line import track as track
     from groundswell.core.tracking.settings import TrackModel as TrackModel
+    from groundswell.core.tracking.surfaces.grid import track_grid as track_grid
     from groundswell.core.tracking.tracker import Tracker as Tracker
     from groundswell.store.opening import read as read
     from groundswell.stream.link.sender import Sender as Sender
@@ -36,7 +36,7 @@ _HOMES = {
     "locate": "core.locating.locator",
     "read": "store.opening",
     "track": "core.tracking.line",
-    "track_grid": "core.tracking.grid",
+    "track_grid": "core.tracking.surfaces.grid",
 }
 __all__ = list(_HOMES)
 

@@ -10,7 +10,7 @@ ROOT = Path(__file__).parents[1]
 USE = """
 import numpy as np, groundswell
 from groundswell.cli.main import main
-from groundswell.core.tracking.linking import length_threshold
+from groundswell.core.tracking.chain.linking import length_threshold
 from groundswell.settings.loading import PRESETS, load_settings
 
 assert main(["simulate", "road", "--traces", "20", "--out", "a.sgy"]) == 0

@@ -128,7 +128,7 @@ headless = click.option("--headless", is_flag=True, help="Serve no page.")
 config = together(
     click.option(
         "--config", metavar="PRESET|FILE", expose_value=False, callback=_keep_config,
-        help="A TOML file, or road, ice, subbottom or vibrator.",
+        help="A TOML file, or road, concrete, ice, glacier, snow, subbottom, sounder or vibrator.",
     ),
     click.option(
         "--set", metavar="TABLE.NAME=VALUE", multiple=True, expose_value=False, callback=_keep_assignments,
@@ -172,6 +172,10 @@ tracking = together(
     setting(
         "--target", "track.target", "peak|onset", "An echo's main lobe, or where the first return begins."
     ),
+    setting(
+        "--signal", "track.signal", "NAME", "waveform, envelope or log, if the data is taken for another."
+    ),
+    setting("--cues", "track.cues", "NAME", "auto (the default), full, or light for a large array."),
     setting("--motion", "track.motion", "walk|slope", "Whether the tracker carries the dip."),
     setting("--polarity", "track.polarity", "NAME", "learn (the default), positive, negative or free."),
     setting(

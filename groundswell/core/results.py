@@ -26,7 +26,7 @@ class Result(ABC):
 
 @dataclass(slots=True)
 class Picks(Result):
-    """Records of `core.tracking.rows.PICK`, one a trace, channel and layer.
+    """Records of `core.tracking.measures.rows.PICK`, one a trace, channel and layer.
 
     `refined` picks have looked ahead, and replace causal ones that were given out earlier.
     """

@@ -15,7 +15,7 @@ from groundswell.stream.lines.live_line import LiveLine
 
 _PICK_COLUMNS = (
     *("trace", "layer", "sample", "sd_samples", "presence", "travel_time_s", "speed_m_s"),
-    *("thickness_m", "thickness_sd_m", "dead", "clipped", "glitched", "bridged"),
+    *("thickness_m", "thickness_sd_m", "dead", "clipped_below", "glitched", "bridged"),
 )
 _HEADER_COLUMNS = ("trace", "distance_m", "delay_s", "mark")
 _ROUTE_COLUMNS = ("trace", "layer", "latitude_deg", "longitude_deg", "x_m", "y_m", "thickness_m", "sample")
@@ -49,6 +49,7 @@ class ProfileFeed(Feed):
             **super().description(),
             "row_step": self._step,
             "layers": settings.track.layers,
+            "has_start": settings.track.start is not None,
             "min_thickness_m": settings.alarms.min_thickness_m,
             "alarm_layer": settings.alarms.layer,
         }

@@ -14,7 +14,7 @@ from groundswell.display.feed import Feed
 from groundswell.display.frames import pack
 from groundswell.display.hub import Hub
 from groundswell.display.seat import Seat
-from groundswell.store.actions import Acknowledge, Follow, Index, Mark, SetSpeed, SetWindow
+from groundswell.store.actions import Acknowledge, Automatic, Follow, Index, Mark, SetSpeed, SetWindow
 
 _MOST_UNREAD_BYTES = 1 << 20
 _MOST_UNREAD_FRAMES = 32
@@ -36,7 +36,7 @@ class _Read(_Request):
 
 class _Act(_Request):
     line: str
-    action: Follow | SetWindow | SetSpeed | Mark | Acknowledge
+    action: Follow | Automatic | SetWindow | SetSpeed | Mark | Acknowledge
 
 
 _decode = msgspec.json.Decoder(_Watch | _Read | _Act).decode

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from groundswell.core.locating.settings import LocateSettings
 from groundswell.core.positions import LeverArm
 from groundswell.core.traces import LineInfo, TraceBlock, blank_headers
-from groundswell.core.tracking.pulse import ricker
+from groundswell.core.tracking.recognition.pulse import ricker
 from groundswell.core.tracking.settings import TrackSettings
 from groundswell.jobs.choice import job_for
 from groundswell.settings.tables import Settings
@@ -24,7 +24,7 @@ def warm_up(settings: Settings, kind: str | None = None) -> None:
     if kind == "shots" or (kind is None and for_shots):
         _warm_shots()
     else:
-        _warm_profile(replace(settings.track, window=None, start=None, fit=False))
+        _warm_profile(replace(settings.track, window=None, start=None, fit=False, through=(), absent=()))
         if settings.antenna.has_arm:
             LeverArm(settings.antenna, 1).moved(blank_headers(0, 1))
 

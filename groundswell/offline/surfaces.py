@@ -9,8 +9,9 @@ import numpy as np
 from groundswell.core.errors import SettingsError
 from groundswell.core.positions import LeverArm
 from groundswell.core.traces import Array, LineInfo, intervals_s
-from groundswell.core.tracking.grid import track_surfaces
-from groundswell.core.tracking.rows import PICK, WHOLE_LINE, RowMaker
+from groundswell.core.tracking.measures.rows import PICK, WHOLE_LINE, RowMaker
+from groundswell.core.tracking.recognition.direct_wave import as_recorded
+from groundswell.core.tracking.surfaces.grid import track_surfaces
 from groundswell.core.units import METRES_A_DEGREE
 from groundswell.drivers.source import TraceSource
 from groundswell.outputs.pictures.surface_map import draw_surfaces
@@ -35,7 +36,9 @@ def map_surfaces(sources: Sequence[TraceSource], settings: Settings, out: Path) 
         if not (info.dt_s and np.isfinite(offset_m).all()):
             raise SettingsError("moveout needs the sample interval and every source and receiver position")
         moveout = offset_m / speed_m_s / info.dt_s
-    picks = track_surfaces(samples, positions, moveout, settings.track)
+    picks = track_surfaces(
+        samples, positions, moveout, as_recorded(settings.track, info, headers["delay_s"][0])
+    )
     moves = np.column_stack([np.zeros((len(headers), 2)), headers["distance_m"]])
     rows = RowMaker(info, settings.depth, settings.track.layers).rows(headers, moves, picks, WHOLE_LINE)
     folder = new_line_folder(out, info.name)

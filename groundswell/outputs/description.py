@@ -1,27 +1,34 @@
 """Describes a stored line, in one pass and bounded memory."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
-from groundswell.core.traces import intervals_s
+from groundswell.core.traces import Array, intervals_s
+from groundswell.core.tracking.recognition.character import character_of
+from groundswell.core.tracking.recognition.signal import Kind
 from groundswell.drivers.source import TraceSource
 
 _SPANNED = ("distance_m", "clock_s", "delay_s", "latitude_deg", "longitude_deg", "x_m", "y_m", "height_m")
+_RECOGNISED_TRACES = 32
+_SIGNALS = {"waveform": "a waveform", "envelope": "an envelope", "log": "log power or levels"}
 _PREFIXES = ((1.0, ""), (1e-3, "m"), (1e-6, "µ"), (1e-9, "n"), (1e-12, "p"))
 
 
-def describe(source: TraceSource) -> dict[str, Any]:
+def describe(source: TraceSource, signal: Kind | Literal["auto"] = "auto") -> dict[str, Any]:
     """Facts in plain types. A span is [least, most], or None if unknown.
 
     A profile's counts are of one channel, as `read` returns it. A line of shots counts every trace.
     """
     info, last_shot = source.info, -1
     counts = dict.fromkeys(("n_traces", "n_shots", "n_marks", "n_positioned"), 0)
+    first: list[Array] = []
     least, most = np.full(len(_SPANNED), np.inf), np.full(len(_SPANNED), -np.inf)
     intervals: set[float] = set()
     for block in source.blocks():
         headers = block.headers
+        if info.kind == "profile" and len(first) < _RECOGNISED_TRACES:
+            first += list(block.samples[headers["channel"] == 0][: _RECOGNISED_TRACES - len(first)])
         if info.kind == "shots":
             counts["n_shots"] += int(np.count_nonzero(np.diff(headers["trace"], prepend=last_shot)))
             last_shot = headers["trace"][-1]
@@ -53,12 +60,26 @@ def describe(source: TraceSource) -> dict[str, Any]:
         "window_s": window_s,
         **spans,
         "own_dt_s": sorted(intervals) if len(intervals) > 1 else None,
+        **(character_of(np.array(first), signal) if first else {}),
     }
 
 
 def _seconds(value: float) -> str:
     scale, prefix = next((pair for pair in _PREFIXES if abs(value) >= pair[0]), _PREFIXES[-1])
     return f"{value / scale:.6g} {prefix}s" if value else "0"
+
+
+def _character_in_words(facts: dict[str, Any]) -> str:
+    measure = "period" if facts["signal"] == "waveform" else "width"
+    parts = [
+        _SIGNALS[facts["signal"]],
+        f"the pulse's {measure} is about {facts['pulse_samples']:.0f} samples",
+    ]
+    above, below = facts["padding_samples"]
+    parts += [
+        f"{count} samples of padding {end}" for count, end in ((above, "above"), (below, "below")) if count
+    ]
+    return "; ".join(parts + ["the noise grows with depth"] * facts["gain_ramp"])
 
 
 def in_words(facts: dict[str, Any]) -> dict[str, str]:
@@ -76,6 +97,8 @@ def in_words(facts: dict[str, Any]) -> dict[str, str]:
         words["own intervals"] = (
             " to ".join(map(_seconds, facts["own_dt_s"])) + ", by channel or along the line"
         )
+    if "signal" in facts:
+        words["data"] = _character_in_words(facts)
     if any(facts["delay_s"] or ()):
         words["delay"] = " to ".join(dict.fromkeys(map(_seconds, facts["delay_s"])))
     words["marks"] = str(facts["n_marks"])

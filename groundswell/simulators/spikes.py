@@ -6,7 +6,7 @@ import numpy as np
 from scipy.signal import hilbert
 
 from groundswell.core.traces import Array
-from groundswell.core.tracking.pulse import ricker
+from groundswell.core.tracking.recognition.pulse import ricker
 
 _LEAST_GAP = 12
 _MARGIN = 30

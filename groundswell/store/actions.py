@@ -21,6 +21,13 @@ class Follow(_Action, frozen=True, tag="follow"):
     layer: Index = 0
 
 
+class Automatic(_Action, frozen=True, tag="automatic"):
+    """Take back `Follow`, or a start, and let the tracker choose the layer again."""
+
+    channel: Index = 0
+    layer: Index = 0
+
+
 class SetWindow(_Action, frozen=True, tag="window"):
     """Search samples (first, last) on every channel; None searches the whole trace."""
 
@@ -50,7 +57,7 @@ class CloseShot(_Action, frozen=True, tag="close_shot"):
     shot: Index
 
 
-Action = Follow | SetWindow | SetSpeed | UsePulse | Mark | Acknowledge | CloseShot
+Action = Follow | Automatic | SetWindow | SetSpeed | UsePulse | Mark | Acknowledge | CloseShot
 
 
 class TimedAction(msgspec.Struct, frozen=True):

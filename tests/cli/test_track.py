@@ -5,6 +5,7 @@ from matplotlib.image import imread
 from groundswell.simulators import paper
 from groundswell.simulators.layers import Interface, Medium, render
 from groundswell.simulators.road import road
+from tests.core.tracking.picked_lines import Line
 from tests.drivers import field_files as make
 from tests.support import read_table, run
 
@@ -105,4 +106,45 @@ def test_a_tilde_that_the_shell_left_is_the_home_folder(tmp_path, monkeypatch):
 @pytest.mark.parametrize("command", ["track", "denoise", "deconvolve"])
 def test_a_doubt_that_arises_late_in_the_file_is_printed(tmp_path, command):
     path = make.segy(tmp_path, fields={(117, "u2"): [2000] * 11 + [500]})
-    assert run(command, path, "--out", tmp_path).err.count("another interval, 500") == 1
+    assert run(command, path, "--out", tmp_path).err.count("the interval changes") == 1
+
+
+def tracked(tmp_path, *arguments):
+    outcome = run("track", *arguments, "--out", tmp_path / "out")
+    assert outcome.status == 0, outcome
+    return read_table(max(tmp_path.glob("out/*/picks.csv"), key=lambda path: path.stat().st_mtime_ns))
+
+
+def test_a_bed_under_noise_that_grows_with_depth(data, tmp_path):
+    deep = data.parent / "faults/subbottom-picks-in-water/deep.seg"
+    depth_m = tracked(tmp_path, deep, "--config", "subbottom", "--dt", "500e-6")["depth_m"]
+    np.testing.assert_allclose(
+        [np.nanmedian(depth_m), *depth_m[[0, 90, 179]]], [50.1, 53.8, 50.1, 50.6], atol=2
+    )
+    assert "log power or levels" in (described := run("info", deep).out) and "grows with depth" in described
+
+
+@pytest.mark.parametrize("method", ["causal", "smooth"])
+def test_a_record_that_begins_late_has_no_direct_wave(data, tmp_path, method):
+    delayed = data.parent / "faults/subbottom-delay-bed-near-top/delayed.sgy"
+    onset = tracked(tmp_path, delayed, "--config", "subbottom", "--method", method)
+    peak = tracked(tmp_path, delayed, "--speed", 1500, "--method", method)
+    assert np.mean(np.abs(onset["depth_m"] - 303.6) <= 0.5) > 0.95
+    assert np.mean(np.abs(peak["depth_m"] - 304.6875) <= 0.05) > 0.95
+
+
+@pytest.mark.parametrize(
+    ("preset", "name"),
+    [
+        ("glacier", "ragu-alaska-2018"),
+        ("snow", "fmcw-snowdrift"),
+        ("sounder", "ek60-hac-38"),
+        ("concrete", "tunnel-s0588"),
+    ],
+)
+def test_each_preset_tracks_a_real_line_of_its_kind(data, tmp_path, preset, name):
+    line = Line(data, name)
+    np.save(tmp_path / "line.npy", line.samples)
+    rows = tracked(tmp_path, tmp_path / "line.npy", "--config", preset, "--dt", 1e-9)
+    assert np.mean(np.abs(rows["sample"] - line.truth)[line.known] <= 2 * line.tolerance) > 0.8
+    assert np.nanmin(rows["thickness_m"][line.known]) > 0

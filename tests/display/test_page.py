@@ -2,6 +2,7 @@
 
 import asyncio
 import re
+import signal
 from contextlib import closing
 from types import SimpleNamespace
 
@@ -19,6 +20,7 @@ from groundswell.simulators.vessel import vessel
 from groundswell.store.actions import Acknowledge, Follow, Mark, SetSpeed, SetWindow
 from groundswell.store.recording.reader import Recording
 from groundswell.stream.link.line_sender import LineSender
+from tests.core.tracking.picked_lines import Line
 from tests.display.bench import ASPHALT, bench
 from tests.display.screen import AMBER, Radargram, coloured, pixels_of, view_when
 from tests.stream.rig import until
@@ -140,6 +142,32 @@ async def test_a_click_moves_the_tracker_and_every_action_replays(page, tmp_path
         read_table(out / "simulated_road/picks.csv") for out in (tmp_path / "live", tmp_path / "again")
     )
     np.testing.assert_array_equal(replayed["thickness_m"], live["thickness_m"])
+
+
+async def test_one_click_on_a_replayed_glacier_finds_its_bed_and_can_be_taken_back(page, data, tmp_path):
+    line = Line(data, "ragu-malaspina-2019")
+    np.save(tmp_path / "glacier.npy", line.samples)
+    with spawn("replay", tmp_path / "glacier.npy", "--out", tmp_path, "--rate", 120, "--http", 0) as replay:
+        said = ""
+        while "display at" not in said:
+            said = await asyncio.to_thread(replay.stdout.readline)
+            assert said
+        await page.goto(said.split()[-1])
+        await view_when(page, "view.store.head > 440")
+        replay.send_signal(signal.SIGSTOP)  # as a person's eye follows the echo, which a test cannot
+        picture = await Radargram.of(page, "view.store.head")
+        head = round(picture.right)
+        await page.locator("#radargram").click(position=picture.point_of(head - 2, line.truth[head - 1]))
+        replay.send_signal(signal.SIGCONT)
+        await expect(page.locator("#log")).to_contain_text("Layer 0 follows the echo")
+        await view_when(page, "view.store.head > 1230")
+        await page.get_by_role("button", name="Back to automatic").click()
+        await expect(page.locator("#log")).to_contain_text("Layer 0 is back to automatic")
+        await expect(page.get_by_role("button", name="Back to automatic")).to_be_hidden()
+        await expect(page.locator("#state")).to_have_text("Line complete")
+    follow, _ = Recording(tmp_path / "glacier").actions
+    off = np.abs(read_table(tmp_path / "glacier/picks.csv")["sample"] - line.truth)
+    assert np.mean(off[line.known[line.known >= follow.seq]] <= line.tolerance) > 0.9
 
 
 async def test_a_tablet_with_the_token_can_pinch_drag_and_act_by_keyboard(page, tmp_path):
@@ -310,7 +338,9 @@ async def test_the_vessel_view_shows_the_source_where_it_was_simulated(page, tmp
         _, depth, speed, *_ = await figures.all_text_contents()
         assert float(depth) == pytest.approx(scene.truth["z_m"][-1], abs=1.5)
         assert float(speed) == pytest.approx(scene.truth["speed_m_s"][-1], abs=3)
-        await expect(page.locator("#shot-figures")).to_contain_text(re.compile(r"in [-+−]?\d.*distortion \d"))
+        await expect(page.locator("#shot-figures")).to_contain_text(
+            re.compile(r"in [-+\u2212]?\d.*distortion \d")
+        )
         driver.line.emit(DepthImage(np.random.default_rng(0).normal(size=(700, 90)), 0.0, 5.0, 4))
         await expect(page.locator("#image")).to_be_visible()
         await view_when(page, "view.drawn")

@@ -9,8 +9,8 @@ from groundswell.core.antenna import AntennaSettings
 from groundswell.core.positions import LeverArm
 from groundswell.core.results import Alarm
 from groundswell.core.traces import LineInfo, TraceBlock, blank_headers
-from groundswell.core.tracking.pulse import ricker
-from groundswell.core.tracking.rows import LIGHT_M_S
+from groundswell.core.tracking.measures.rows import LIGHT_M_S
+from groundswell.core.tracking.recognition.pulse import ricker
 from groundswell.core.units import METRES_A_DEGREE
 from groundswell.jobs.choice import job_for
 from groundswell.settings.loading import load_settings
@@ -40,7 +40,7 @@ def northwards():
 
 def test_height_and_quality_reach_the_table_and_the_map(tmp_path):
     rows = picks(tmp_path, northwards())
-    assert rows.dtype.names[-4:] == ("lag", "height_m", "layer_elevation_m", "fix_quality")
+    assert rows.dtype.names[-5:-1] == ("lag", "height_m", "layer_elevation_m", "fix_quality")
     assert (rows["height_m"][-1], rows["fix_quality"][-1]) == (500, 4)
     assert rows["layer_elevation_m"][-1] == pytest.approx(499.2505, abs=0.003)
     assert run("export", tmp_path, "--out", tmp_path / "m.geojson").status == 0

@@ -9,12 +9,14 @@ import pytest
 import groundswell as gs
 from groundswell.core.results import Alarm, Picks
 from groundswell.core.traces import LineInfo, TraceBlock, blank_headers
-from groundswell.core.tracking.rows import LIGHT_M_S
+from groundswell.core.tracking.measures.alarms import DOUBTFUL, Watch
+from groundswell.core.tracking.measures.rows import LIGHT_M_S, PICK
+from groundswell.core.tracking.settings import AlarmSettings
 from groundswell.jobs.profile.job import ProfileJob
 from groundswell.settings.loading import load_settings
 from groundswell.simulators.layers import Interface, Medium, render, wander
 from groundswell.simulators.road import ASPHALT_M_S, PERMITTIVITY, road
-from groundswell.store.actions import Follow, SetSpeed, SetWindow
+from groundswell.store.actions import Automatic, Follow, SetSpeed, SetWindow
 from tests.support import read_table
 
 
@@ -192,3 +194,59 @@ def test_clipped_and_dead_traces_are_flagged(work):
     rows, _ = work(info, block)
     assert (np.flatnonzero(rows["clipped"]).tolist(), np.flatnonzero(rows["dead"]).tolist()) == ([20], [40])
     assert np.isfinite(rows["presence"]).all()
+
+
+@pytest.mark.parametrize("method", ["causal", "smooth"])
+def test_back_to_automatic_takes_back_a_click(work, method):
+    scene = road(500, thickness_m=np.full(500, 0.15))
+    asphalt, base = scene.truth["sample"], scene.truth["base_sample"]
+    rows, _ = work(
+        *whole(scene), actions={100: Follow(base[100]), 250: Automatic()}, track={"method": method}
+    )
+    assert np.abs(rows["sample"] - base)[101:240].max() < 3
+    assert np.abs(rows["sample"] - asphalt)[300:].max() < 3
+
+
+def test_a_long_doubt_raises_an_alarm_and_a_short_one_does_not():
+    rows = np.zeros(900, PICK)
+    rows["trace"], rows["thickness_m"], rows["presence"] = np.arange(900), np.nan, 0.99
+    rows["presence"][50:150] = rows["presence"][400:700] = 0.7
+    rows["presence"][400:700:20] = 0.95
+    changes = Watch(AlarmSettings(), 1).changes(rows)
+    assert changes[:, 1:].tolist() == [[DOUBTFUL, 1], [DOUBTFUL, 0]]
+    np.testing.assert_allclose(changes[:, 0], [566, 731], atol=3)
+
+
+def test_a_clipped_direct_wave_is_told_from_a_clipped_echo(work):
+    info, block = ground(np.full(60, 200.0))
+    block.samples[20], block.samples[40] = (
+        block.samples[20].clip(-6.5, 6.5),
+        block.samples[40].clip(-0.6, 0.6),
+    )
+    rows, _ = work(info, block)
+    assert [np.flatnonzero(rows[name]).tolist() for name in ("clipped", "clipped_below")] == [[20, 40], [40]]
+
+
+def test_the_surface_is_time_zero_in_one_sided_data_from_the_air(work):
+    n, depth, rng = np.arange(300), np.arange(400), np.random.default_rng(0)
+    surface, bed = 70 + 12 * np.sin(n / 50), 280 + 25 * np.sin(n / 35)
+    power = sum(
+        size * np.exp(-0.5 * ((depth - at[:, None]) / 1.3) ** 2) for at, size in ((surface, 1e6), (bed, 200))
+    ) + (1 + 1e3 * np.exp(-np.abs(depth - surface[:, None]) / 15) * (depth > surface[:, None])) * rng.gamma(
+        4, 0.25, (300, 400)
+    )
+    block = TraceBlock(0, np.log(power).astype(np.float32), blank_headers(0, 300))
+    rows, _ = work(LineInfo("a", 400, "float32", 5e-8), block, "glacier")
+    assert np.mean(np.abs(rows["thickness_m"] - (bed - surface) * 5e-8 * 1.68e8 / 2) < 6) > 0.97
+
+
+def test_a_large_array_gets_light_cues_and_one_too_large_is_refused(work, tmp_path):
+    samples = road(100).samples
+    info = msgspec.structs.replace(road(10).info, n_channels=5)
+    rows, _ = work(info, TraceBlock(0, samples.repeat(5, 0), blank_headers(0, 500, 5)))
+    np.testing.assert_allclose(
+        rows["presence"][::5], gs.track(samples, cues="light").presence[:, 0], atol=1e-3
+    )
+    huge = msgspec.structs.replace(info, n_channels=65_536, n_samples=16_384)
+    with pytest.raises(gs.GroundswellError, match=r"65536 channels .* GiB, and the limit here is"):
+        ProfileJob(huge, load_settings("road", {}), tmp_path, print)

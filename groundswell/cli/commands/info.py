@@ -17,8 +17,9 @@ def info(file: Path, as_json: bool) -> None:
     from groundswell.outputs.description import describe, in_words
     from groundswell.store.opening import open_line
 
-    source = open_line(file, options.chosen_settings().input)
-    facts = describe(source)
+    settings = options.chosen_settings()
+    source = open_line(file, settings.input)
+    facts = describe(source, settings.track.signal)
     warn(source.warnings)
     if as_json:
         click.echo(json.dumps({**facts, "warnings": source.warnings}, indent=2))

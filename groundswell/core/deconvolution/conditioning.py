@@ -8,7 +8,7 @@ from scipy.ndimage import convolve1d, gaussian_filter1d
 from scipy.signal import hilbert, lfilter
 
 from groundswell.core.traces import Array
-from groundswell.core.tracking.pulse import PulseEstimate, as_filter, ricker
+from groundswell.core.tracking.recognition.pulse import PulseEstimate, as_filter, ricker
 
 LINE_TRACES = 8  # from this many on, traces are taken to be neighbours along a line
 

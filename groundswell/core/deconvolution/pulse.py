@@ -9,7 +9,7 @@ from scipy.special import dawsn, factorial
 
 from groundswell.core.deconvolution.model import CENTRE, POINTS_A_PERIOD, REACH_PERIODS
 from groundswell.core.traces import Array
-from groundswell.core.tracking.pulse import ricker
+from groundswell.core.tracking.recognition.pulse import ricker
 
 PERIODS = np.arange(-CENTRE, CENTRE + 1) / POINTS_A_PERIOD  # the time axis of a tabulated pulse
 

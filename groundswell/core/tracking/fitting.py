@@ -12,10 +12,9 @@ from scipy.special import ndtr
 from groundswell.core.errors import SettingsError
 from groundswell.core.settings import build
 from groundswell.core.traces import Array
-from groundswell.core.tracking.chain import UNIT
-from groundswell.core.tracking.fields import DELAY_PRIOR, LIKELIHOOD, PRESENCE, SAMPLE
+from groundswell.core.tracking.chain.transitions import UNIT
+from groundswell.core.tracking.fields import BATCH, DELAY_PRIOR, LIKELIHOOD, PRESENCE, SAMPLE
 from groundswell.core.tracking.follower import Follower
-from groundswell.core.tracking.scorer import BATCH
 from groundswell.core.tracking.settings import TrackModel, TrackSettings
 from groundswell.core.tracking.tracker import checked_traces
 
@@ -42,7 +41,9 @@ def fitted(traces: Array, settings: TrackSettings, iterations: int = _ITERATIONS
         raise SettingsError("fitting a model needs at least two traces")
     plain = TrackSettings(method="smooth", window=settings.window, model=settings.model)
     if plain.model is None:
-        plain = _first_guess(traces, replace(settings, method="causal", layers=1, link_gap=0))
+        plain = _first_guess(
+            traces, replace(settings, method="causal", layers=1, link_gap=0, through=(), absent=())
+        )
     for _ in range(iterations):
         old, new = plain.model, _expect(traces, plain).maximise(plain)
         assert old is not None

@@ -5,43 +5,55 @@ import numpy as np
 from groundswell.core.errors import SettingsError
 from groundswell.core.jit import bind
 from groundswell.core.traces import Array
-from groundswell.core.tracking import chain
-from groundswell.core.tracking.echoes import KnownEcho, LearntEcho
-from groundswell.core.tracking.evidence import LAYER
+from groundswell.core.tracking import steering
+from groundswell.core.tracking.chain import transitions
+from groundswell.core.tracking.chain.linking import Linker
+from groundswell.core.tracking.chain.refining import History, Refiner
+from groundswell.core.tracking.cues import design
+from groundswell.core.tracking.cues.batches import Scorer
+from groundswell.core.tracking.cues.describing import Describer, live_describer
+from groundswell.core.tracking.cues.echoes import KnownEcho, LearntEcho
+from groundswell.core.tracking.cues.general import RATIO
+from groundswell.core.tracking.cues.layer import AT_FIRST, LAYER
+from groundswell.core.tracking.cues.lessons import lesson_of
+from groundswell.core.tracking.cues.weighing import READING, weighing
 from groundswell.core.tracking.fields import N_FIELDS
-from groundswell.core.tracking.filtering import BIRTH, DEATH, JUMP, SMOOTH_STEP_PERIODS, run_filter
-from groundswell.core.tracking.linking import Linker
-from groundswell.core.tracking.onset import Onset
-from groundswell.core.tracking.refining import History, Refiner
-from groundswell.core.tracking.scorer import Scorer
+from groundswell.core.tracking.filtering import SMOOTH_STEP_PERIODS, run_filter
+from groundswell.core.tracking.footprint import state_shape
 from groundswell.core.tracking.settings import TrackSettings, checked_wavelet
 
-_N_SLOPES = 33
 _TURN = 0.2
+_LIGHT_LEARNS_EVERY = 4  # batches
 _EVEN = np.array([[1.0, 0.0]])
-_SMOOTHER_LEASH = 2.0
 _MODEL_SLOPE_STEP_SD = 0.25  # what is left of a fixed model's step once the slope carries the rest
 
 
 def new_scorer(n_samples: int, settings: TrackSettings) -> Scorer:
     if settings.model is not None:
         return KnownEcho(n_samples, settings, settings.model)
-    return (Onset if settings.target == "onset" else LearntEcho)(n_samples, settings)
+    return LearntEcho(n_samples, settings)
 
 
 class Follower:
     """`push` returns causal picks. Those that look ahead gather in `refined` for the caller to take."""
 
-    def __init__(self, n_samples: int, settings: TrackSettings, scorer: Scorer | None = None) -> None:
+    def __init__(
+        self,
+        n_samples: int,
+        settings: TrackSettings,
+        scorer: Scorer | None = None,
+        describer: Describer | None = None,
+    ) -> None:
         self.n_samples, self.settings, self.count = n_samples, settings, 0
         self.refined: list[Array] = []
-        self._window = settings.gate(n_samples)
+        self._window, shape = settings.gate(n_samples), state_shape(n_samples, settings)
         self.scorer = scorer = scorer or new_scorer(n_samples, settings)
-        polarities = 2 if settings.polarity == "learn" and scorer.amplitude < 0 else 1
-        self._slopes = np.zeros(_N_SLOPES if settings.motion == "slope" else 1)
-        shape = (settings.layers, polarities, len(self._slopes), n_samples)
+        scorer.learns_every = _LIGHT_LEARNS_EVERY if settings.cues == "light" else 1
+        self._describer = describer or live_describer(scorer, settings.cues == "light")
+        self._slopes = np.zeros(shape[2])
         self._beliefs = np.zeros(shape, np.float32)
-        self._scratch = chain.new_scratch(n_samples)
+        self._general = np.zeros((settings.layers, 2, n_samples), np.float32)
+        self._scratch = transitions.new_scratch(n_samples)
         self.history = History(settings, shape)
         self._refiner = (
             None
@@ -50,36 +62,50 @@ class Follower:
         )
         self._linker = Linker(settings.layers, settings.link_gap) if settings.link_gap else None
         self._start = settings.start
-        self._calibrations, self._gate = -1, (0, 0, 0.0)
+        self._clicks: dict[int, float] = {}  # by rank: the samples that wait for the next trace
+        self._calibrations, self._gate = -1, (0, 0, 0.0, 0.0)
+        self._asked: object = None
         self._n_layers, self._looks_ahead = settings.layers, settings.looks_ahead
-        self._layers = np.zeros(settings.layers, LAYER)
+        self.layers = np.zeros(settings.layers, LAYER)
+        self.reading = np.zeros(1, READING)
+        self.reading["surface"] = np.nan
         self._last_picks = np.empty((1, N_FIELDS, settings.layers))
         self._last_pick: Array = self._last_picks[0]
-        self._run_filter = bind(
-            run_filter, scorer.scores, scorer.facts, scorer.curves, self._layers, self._slopes, self._beliefs,
-            self._scratch, self.history.steps, self.history.priors, self.history.work,
-            examples=(0, 0, _EVEN, self._last_picks),
-        )  # fmt: skip
+        self._bind_filter()
         self._prepare_layers()
 
     @property
     def posterior(self) -> Array:
         """The probability of each delay after the last trace, (layers, samples)."""
-        summed: Array = self._beliefs.sum((1, 2), dtype=float)[np.argsort(self._layers["rank"])] / chain.UNIT
-        return summed
+        summed: Array = self._beliefs.sum((1, 2), dtype=float)[np.argsort(self.layers["rank"])]
+        return summed / transitions.UNIT
+
+    @property
+    def general_evidence(self) -> Array:
+        """The network's log likelihood ratios for the first layer, on the last trace."""
+        return self._general[0, RATIO]  # type: ignore[no-any-return]
+
+    def _bind_filter(self) -> None:
+        scorer, history = self.scorer, self.history
+        self._described = described = self._describer.described
+        self.reading["cell_samples"] = self._describer.cell_samples
+        self._run_filter = bind(
+            run_filter, scorer.scores, scorer.facts, scorer.curves, self.reading, described,
+            np.zeros((3, described.shape[2]), np.float32), self._general, self.layers, self._slopes,
+            self._beliefs, self._scratch, history.steps, history.priors, history.work,
+            examples=(0, 0, True, _EVEN, self._last_picks),
+        )  # fmt: skip
 
     def _prepare_layers(self) -> None:
-        settings, layers, model = self.settings, self._layers, self.settings.model
+        settings, layers, model = self.settings, self.layers, self.settings.model
         step = layers["step"]
-        layers["rank"], layers["lost"], layers["last_sample"] = np.arange(len(layers)), 1, np.nan
+        layers["rank"], layers["lost"] = np.arange(len(layers)), 1
+        layers["last_sample"] = layers["pin"] = np.nan
         layers["learns"], layers["mean"] = model is None, settings.estimator == "mmse"
-        layers["either_sign"] = settings.polarity == "free" and settings.target == "peak"
-        layers["waiting"] = self._start is not None
-        layers["leash"] = _SMOOTHER_LEASH if settings.method in ("smooth", "viterbi") else 0
-        step["amplitude"], step["far_share"], step["positive_share"] = self.scorer.amplitude, 1, 0.5
-        step["turn"] = _TURN
+        layers["barred"] = self._start is not None
+        step["far_share"], step["positive_share"], step["turn"] = 1, 0.5, _TURN
         if model is None:
-            step["birth"], step["death"], step["jump"], step["fresh"] = BIRTH, DEATH, JUMP, 0.01
+            step["fresh"], step["supported"] = AT_FIRST, True
         else:
             # The linking paper's start: as likely present as not. One that cannot be born is there already.
             step["birth"], step["death"], step["fresh"] = model.birth, model.death, 0.5 if model.birth else 1
@@ -111,71 +137,82 @@ class Follower:
 
     def _filter(self, traces: Array, count: int, moves: Array, picks: Array) -> None:
         scorer = self.scorer
+        if self._start is not None and self.count == self._start[0]:
+            self.follow(self._start[1])
         row = scorer.load(traces, count)
         if scorer.calibrations != self._calibrations:
             self._follow_calibration()
-        if self._start is not None and self.count == self._start[0]:
-            self.follow(self._start[1], row=row)
-        self._run_filter(row, self.count, moves, picks)
+        is_described = scorer.learns and self._describer.describe(row, count, bool(self._clicks))
+        if self._clicks:
+            self._take_clicks(row)
+        self._run_filter(row, self.count, is_described, moves, picks)
         self.count += count
         if self._looks_ahead:
             self._refine(picks.copy())
         scorer.advance(count)
+        if scorer.calibrations != self._calibrations:
+            self._follow_calibration()
 
     def finish(self) -> None:
         """The line has ended: refine all that is left."""
         if self._refiner:
-            self._link(self._refiner.finish(self._layers["rank"], self.scorer.period))
+            self._link(self._refiner.finish(self.layers["rank"], self.scorer.period))
         if self._linker:
             self.refined.append(self._linker.finish(self._link_reach()))
 
-    def follow(self, sample: float, rank: int = 0, row: int | None = None) -> None:
-        """Put the layer in column `rank` on the echo at `sample`, and keep it there.
-
-        `row` holds the scorer's trace that was pointed at; by default, the last one.
-        """
+    def follow(self, sample: float, rank: int = 0) -> None:
+        """From the next trace, put the layer in column `rank` on the echo at `sample`, and keep it there."""
         first, stop = self._window
-        if not (first <= sample <= stop - 1 and rank < len(self._layers)):
+        if not (first <= sample <= stop - 1 and rank < len(self.layers)):
             raise SettingsError(
-                f"choose a sample from {first} to {stop - 1}, and a layer from 0 to {len(self._layers) - 1}"
+                f"choose a sample from {first} to {stop - 1}, and a layer from 0 to {len(self.layers) - 1}"
             )
+        self._stop_waiting()
+        self._clicks[rank] = sample
+        self.unmute(sample)
+
+    def _take_clicks(self, row: int) -> None:
+        for rank, sample in self._clicks.items():
+            described = self._described[min(row, len(self._described) - 1)]
+            lesson = lesson_of(sample, self.scorer, self.scorer.rows[:, row], self.reading, described[None])
+            steering.teach(self.layers, rank, lesson)
+            steering.restart(self.layers, rank, lesson)
+        self._clicks.clear()
+
+    def release(self, rank: int) -> None:
+        """Back to automatic, for the layer in column `rank`."""
+        if rank >= len(self.layers):
+            raise SettingsError(f"choose a layer from 0 to {len(self.layers) - 1}")
+        self._clicks.pop(rank, None)
+        self._stop_waiting()
+        steering.release(self.layers, rank)
+
+    def _stop_waiting(self) -> None:
+        self.layers["barred"] &= self._start is None
+        self._start = None
+
+    def unmute(self, sample: float) -> None:
         self.scorer.unmute(sample)
         self._follow_calibration()
-        self._layers["waiting"] &= self._start is None
-        self._start = None
-        for other in self._layers[1:] if self.count == 0 else self._layers:
-            if other["rank"] != rank and abs(other["last_sample"] - sample) < self.scorer.period:
-                other["anchored"], other["lost"], other["seen"], other["step"]["fresh"] = False, 1, 0, 0.01
-        layer = self._layers[int(np.argmax(self._layers["rank"] == rank))]
-        layer["anchored"], layer["last_sample"], layer["trailing"] = True, sample, sample
-        layer["waiting"] = layer["lost"] = layer["seen"] = layer["age"] = layer["strength"] = 0
-        if self.scorer.learns:
-            layer["step_variance"] = (self.scorer.period / 10) ** 2
-        step = layer["step"]
-        step["fresh"], step["centre"], step["far_share"] = 0.99, sample, 0
-        step["reach"], step["positive_share"] = max(2.0, 0.4 * self.scorer.period), 0.5
-        # A clear lobe under the pointer fixes the polarity, so a stronger one beside it cannot take over.
-        score = self.scorer.rescore(self.scorer.row - 1 if row is None else row)[round(sample)]
-        if abs(score) > 1 and self._beliefs.shape[1] == 2:
-            step["positive_share"] = score > 0
+
+    def rule_out_direct_wave(self) -> None:
+        """The record begins long after the pulse was sent."""
+        if isinstance(self.scorer, LearntEcho) and self.settings.direct_wave == "auto":
+            self.scorer.forget_direct_wave()
+            self._follow_calibration()
 
     def set_window(self, window: tuple[int, int] | None) -> None:
         self._window = first, stop = TrackSettings(window=window).gate(self.n_samples)
-        self._forget((self._layers["last_sample"] < first) | (self._layers["last_sample"] >= stop))
+        steering.forget(
+            self.layers, (self.layers["last_sample"] < first) | (self.layers["last_sample"] >= stop)
+        )
         self._follow_calibration()
 
-    def _forget(self, chosen: Array) -> None:
-        """These layers start afresh."""
-        layers, step = self._layers, self._layers["step"]
-        for field in ("anchored", "waiting", "seen", "strength"):
-            layers[field][chosen] = 0
-        layers["last_sample"][chosen], layers["lost"][chosen] = np.nan, 1
-        step["fresh"][chosen], step["far_share"][chosen], step["positive_share"][chosen] = 0.01, 1, 0.5
-
     def use_pulse(self, pulse: Array) -> None:
-        if not isinstance(self.scorer, LearntEcho):
+        if not (isinstance(self.scorer, LearntEcho) and self.scorer.has_lobes):
             raise SettingsError(
-                "only a tracker that learns its pulse can take another; this has a model or an onset"
+                "only a tracker that learns its pulse can take another; "
+                "this has a model, an onset or one-sided data"
             )
         self.scorer.use_pulse(
             np.array(checked_wavelet("pulse", np.append(pulse, [0] * (1 - len(pulse) % 2))))
@@ -183,16 +220,28 @@ class Follower:
         self._follow_calibration()
 
     def _follow_calibration(self) -> None:
-        scorer, (first, stop), layers = self.scorer, self._window, self._layers
+        scorer, (first, stop), layers = self.scorer, self._window, self.layers
+        self._describer.follow_scale()
+        if self._describer.described is not self._described:
+            self._bind_filter()
         if self.settings.window is not None or stop < self.n_samples:
-            scorer.unmute(
-                stop - scorer.period
-            )  # a window that holds little else is meant for the first arrival
-        gate = (max(first, min(scorer.mute, stop - 1)), stop, scorer.period)
+            # A window that holds little else is meant for the first arrival.
+            scorer.unmute(stop - scorer.period)
+        gate = (max(first, min(scorer.mute, stop - 1)), stop, scorer.period, scorer.amplitude)
         if gate != self._gate:
-            layers["step"]["first"], layers["step"]["stop"], layers["period"] = self._gate = gate
-            self._forget(layers["last_sample"] < scorer.mute - scorer.period / 2)  # it was the direct wave
+            step, self._gate = layers["step"], gate
+            step["first"], step["stop"], layers["period"], step["amplitude"] = gate
+            step["either_sign"] = self.settings.polarity == "free" and scorer.amplitude != 0
+            was_the_direct_wave = layers["last_sample"] < scorer.mute - scorer.period / 2
+            steering.forget(layers, was_the_direct_wave)
         self._calibrations = scorer.calibrations
+        if isinstance(scorer, LearntEcho) and self._asked != (asked := (scorer.question, scorer.signal)):
+            self._asked = question, signal = asked
+            light, smoothed = self.settings.cues == "light", self.settings.method in ("smooth", "viterbi")
+            for name, value in weighing(scorer.has_lobes, light, smoothed)._asdict().items():
+                self.reading[name] = value
+            self.reading["question"] = question
+            self.reading["times_surface"] = signal.one_sided and question == design.UNDER_SURFACE
         if scorer.learns and (scorer.batches == 0 or self.count == 0):
             layers["step_variance"][layers["seen"] == 0] = (scorer.period * SMOOTH_STEP_PERIODS) ** 2
         if len(self._slopes) > 1 and (scorer.batches == 0 or self.count == 0):
@@ -202,7 +251,7 @@ class Follower:
 
     def _refine(self, causal: Array) -> None:
         self._link(
-            self._refiner.add(causal, self._layers["rank"], self.scorer.period) if self._refiner else causal
+            self._refiner.add(causal, self.layers["rank"], self.scorer.period) if self._refiner else causal
         )
 
     def _link(self, picks: Array) -> None:

@@ -1,5 +1,6 @@
 """What a user may tell the tracker."""
 
+from itertools import pairwise
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import msgspec
@@ -11,6 +12,7 @@ from groundswell.core.traces import Positive
 
 MAX_LAYERS = 16
 MAX_LAG = 8192
+FEW_CHANNELS = 4
 LONGEST_TRIAL = 32  # picks after which linking keeps any segment
 _DEPTH_RANGES = {"speed_m_s": (10.0, 3e8, " (0.1 m/ns is 1e8)"), "permittivity": (1.0, 1000.0, "")}
 
@@ -33,6 +35,15 @@ def checked_wavelet(name: str, wavelet: Any) -> tuple[float, ...]:
     if not (np.isfinite(values).all() and values.any()):
         raise SettingsError(f"{name} must be finite and not all zero")
     return tuple(values.tolist())
+
+
+def _with_layers(name: str, entries: tuple[tuple[float, ...], ...], form: str) -> list[tuple[float, ...]]:
+    for entry in entries:
+        if len(entry) not in (2, 3) or not all(0 <= value < np.inf for value in entry):
+            raise SettingsError(f"{name} takes ({form}) or ({form}, layer), counted from 0, not {entry}")
+        if entry[2:] and entry[2] not in range(MAX_LAYERS):
+            raise SettingsError(f"{name} names layer {entry[2]:g}; use 0 to {MAX_LAYERS - 1}")
+    return [(*entry[:2], int(entry[2]) if entry[2:] else 0) for entry in entries]
 
 
 class TrackModel(Section, frozen=True):
@@ -78,8 +89,13 @@ class TrackSettings(Section, frozen=True):
     fit: bool = False
     link_gap: Annotated[int, msgspec.Meta(ge=0, le=MAX_LAG)] = 0
     spacing_m: Positive | None = None
+    signal: Literal["auto", "waveform", "envelope", "log"] = "auto"
+    cues: Literal["auto", "full", "light"] = "auto"
+    through: tuple[tuple[float, ...], ...] = ()
+    absent: tuple[tuple[float, ...], ...] = ()
 
     def __post_init__(self) -> None:
+        self._check_edits()
         if not np.isfinite([*(self.window or ()), *(self.start or ())[:1]]).all() or (
             self.start and self.start[0] < 0
         ):
@@ -101,6 +117,36 @@ class TrackSettings(Section, frozen=True):
         if (self.model is not None or self.fit) and self.target == "onset":
             raise SettingsError("a model picks its wavelet's centre; leave out the model or target='onset'")
 
+    def _check_edits(self) -> None:
+        """Give every point and stretch its layer, and make room for the deepest that is named."""
+        points = _with_layers("through", self.through, "trace, sample")
+        stretches = _with_layers("absent", self.absent, "first, last")
+        if (points or stretches) and self.method not in ("smooth", "viterbi"):
+            raise SettingsError(
+                "through and absent are for the whole line, so give method='smooth' or 'viterbi'; "
+                "a causal method takes one point, as start"
+            )
+        points = sorted({(round(trace), sample, layer) for trace, sample, layer in points})
+        stretches = sorted({(round(first), round(last), layer) for first, last, layer in stretches})
+        for first, last, layer in stretches:
+            if last < first:
+                raise SettingsError(f"absent stretch ({first}, {last}) ends before it begins")
+            for trace, sample, _ in (p for p in points if p[2] == layer and first <= p[0] <= last):
+                raise SettingsError(
+                    f"layer {layer} cannot pass through ({trace}, {sample:g}) "
+                    f"and be absent from {first} to {last}"
+                )
+        for upper, lower in pairwise(points):
+            if upper[0] == lower[0] and upper[2] >= lower[2]:
+                raise SettingsError(
+                    f"on trace {upper[0]}, layer {upper[2]} cannot be at sample {upper[1]:g} "
+                    f"and layer {lower[2]} "
+                    f"at {lower[1]:g}; a layer has one place on a trace, and layers are numbered by depth"
+                )
+        layers = max([self.layers, *(int(layer) + 1 for *_, layer in (*points, *stretches))])
+        for name, value in (("through", tuple(points)), ("absent", tuple(stretches)), ("layers", layers)):
+            msgspec.structs.force_setattr(self, name, value)
+
     @property
     def needs_whole_line(self) -> bool:
         return self.fit or self.method in ("smooth", "viterbi")
@@ -115,6 +161,17 @@ class TrackSettings(Section, frozen=True):
         linking = self.link_gap + LONGEST_TRIAL + 1 if self.link_gap else 0
         return (self.lag if self.method == "lag" else 0) + linking
 
+    def for_channels(self, n_channels: int) -> "TrackSettings":
+        """With the cues that so many channels can afford."""
+        light = self.cues == "auto" and n_channels > FEW_CHANNELS
+        return msgspec.structs.replace(self, cues="light") if light else self
+
+    def live(self) -> "TrackSettings":
+        """What can be done before the line has ended."""
+        if not self.needs_whole_line:
+            return self
+        return msgspec.structs.replace(self, method="causal", link_gap=0, fit=False, through=(), absent=())
+
     def gate(self, n_samples: int) -> tuple[int, int]:
         """The searched samples as a half-open range, once the settings are known to fit the traces."""
         first, last = self.window or (0, n_samples - 1)
@@ -123,10 +180,11 @@ class TrackSettings(Section, frozen=True):
                 f"window {self.window} lies below the traces; use samples 0 to {n_samples - 1}"
             )
         last = min(last, n_samples - 1)
-        if self.start is not None and not first <= self.start[1] <= last:
-            raise SettingsError(
-                f"start sample {self.start[1]:g} is outside the search; use {first} to {last}"
-            )
+        for name, point in (("start", self.start), *(("through", point) for point in self.through)):
+            if point is not None and not first <= point[1] <= last:
+                raise SettingsError(
+                    f"{name} sample {point[1]:g} is outside the search; use {first} to {last}"
+                )
         return first, last + 1
 
 
@@ -161,6 +219,7 @@ class AlarmSettings(Section, frozen=True):
     layer: Annotated[int, msgspec.Meta(ge=0, lt=MAX_LAYERS)] = 0
     min_thickness_m: Positive | None = None
     lost_traces: Annotated[int, msgspec.Meta(ge=0)] = 50
+    doubt_traces: Annotated[int, msgspec.Meta(ge=0)] = 150
 
 
 class SurfaceSettings(Section, frozen=True):

@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 from groundswell.core.errors import SettingsError
 from groundswell.core.settings import build
 from groundswell.core.traces import MAX_SAMPLES, Array
-from groundswell.core.tracking.fields import BRIDGED, FLAGS, PRESENCE, SAMPLE, SD
+from groundswell.core.tracking.fields import BARRED, BRIDGED, FLAGS, PRESENCE, SAMPLE, SD
 from groundswell.core.tracking.follower import Follower
+from groundswell.core.tracking.measures.doubts import Doubt, DoubtFinder
 from groundswell.core.tracking.settings import TrackSettings
 
 
@@ -33,7 +34,7 @@ class Picks:
 
     @property
     def presence(self) -> Array:
-        """The probability that the layer is there."""
+        """The probability that the pick is on the layer."""
         return self._fields[..., PRESENCE, :]
 
     @property
@@ -41,6 +42,16 @@ class Picks:
         """True where linking drew the pick across a gap."""
         marked: Array = self._fields[..., FLAGS, :].astype(int) & BRIDGED > 0
         return marked
+
+    @property
+    def doubts(self) -> list[Doubt]:
+        """The stretches that most need a look, worst first: `layer`, `first`, `last` and `likely_wrong`."""
+        found = []
+        for layer, own in enumerate(np.moveaxis(self._fields.reshape(-1, *self._fields.shape[-2:]), 2, 0)):
+            finder, asked = DoubtFinder(layer), np.flatnonzero(own[:, FLAGS].astype(int) & BARRED == 0)
+            finder.add(asked, own[asked, PRESENCE], np.isfinite(own[asked, SAMPLE]))
+            found += finder.ranked()
+        return sorted(found, key=lambda doubt: -doubt.urgency)
 
     def __repr__(self) -> str:
         return f"Picks(sample={self.sample!r}, sd={self.sd!r}, presence={self.presence!r})"

@@ -16,6 +16,8 @@ export function describe(event, place = (sample) => `sample ${fixed(sample)}`) {
       return event.active ? event.text : `Cleared: ${event.name}`;
     case "follow":
       return `Layer ${event.layer} follows the echo at ${place(event.sample)}`;
+    case "automatic":
+      return `Layer ${event.layer} is back to automatic`;
     case "window":
       return event.window ? `Window ${event.window.map((end) => place(end)).join(" to ")}` : "Window cleared";
     case "speed":

@@ -11,17 +11,19 @@ from groundswell.core.errors import SettingsError
 from groundswell.core.positions import LeverArm
 from groundswell.core.results import Alarm, Picks, Section
 from groundswell.core.traces import Array, LineInfo, TraceBlock
-from groundswell.core.tracking.alarms import THIN, Watch
 from groundswell.core.tracking.fields import N_FIELDS
 from groundswell.core.tracking.follower import Follower
-from groundswell.core.tracking.odometer import Odometer
-from groundswell.core.tracking.rows import PICK, RowMaker
+from groundswell.core.tracking.measures.alarms import DOUBTFUL, THIN, Watch
+from groundswell.core.tracking.measures.odometer import Odometer
+from groundswell.core.tracking.measures.rows import PICK, RowMaker
+from groundswell.core.tracking.recognition.direct_wave import begins_late
 from groundswell.jobs.base import Emit, Job
+from groundswell.jobs.profile.memory import check_room
 from groundswell.jobs.profile.scale import doubt_of_scale
 from groundswell.jobs.profile.second_pass import SecondPass
 from groundswell.jobs.profile.tally import Tally
 from groundswell.settings.tables import Settings
-from groundswell.store.actions import Action, Follow, SetSpeed, SetWindow, UsePulse
+from groundswell.store.actions import Action, Automatic, Follow, SetSpeed, SetWindow, UsePulse
 from groundswell.store.tables.number_table import Table
 
 
@@ -34,9 +36,9 @@ class ProfileJob(Job):
     def __init__(self, info: LineInfo, settings: Settings, folder: Path, emit: Emit) -> None:
         info = settings.antenna.described(info)
         super().__init__(info, settings, folder, emit)
-        live = settings.track
-        if live.needs_whole_line:
-            live = msgspec.structs.replace(live, method="causal", link_gap=0, fit=False)
+        whole = settings.track.for_channels(info.n_channels)
+        live = whole.live()
+        check_room(info, live)
         if settings.alarms.layer >= live.layers:
             raise SettingsError(
                 f"the alarms watch layer {settings.alarms.layer}; choose 0 to {live.layers - 1}"
@@ -52,7 +54,9 @@ class ProfileJob(Job):
         self._watch = Watch(settings.alarms, info.n_channels)
         self._tally = Tally(info, live.layers)
         again = settings.track.needs_whole_line or settings.depth.core_distance_m is not None
-        self._second_pass = SecondPass(info, settings, folder) if again else None
+        self._second_pass = (
+            SecondPass(info, msgspec.structs.replace(settings, track=whole), folder) if again else None
+        )
         self._table = Table(folder / "picks.csv", PICK)
         self._doubt = doubt_of_scale(info, settings.depth)
         self.posterior_channels: set[int] = set()
@@ -85,6 +89,8 @@ class ProfileJob(Job):
 
     def _track(self, channel: int, samples: Array, moves: Array, headers: Array) -> Array:
         follower = self._followers[channel]
+        if follower.count == 0 and begins_late(self.info, headers["delay_s"][0]):
+            follower.rule_out_direct_wave()
         if channel not in self.posterior_channels:
             return follower.push(samples, moves)
         picks, posteriors = [], np.empty(samples.shape, np.float32)
@@ -139,6 +145,9 @@ class ProfileJob(Job):
                     "thin",
                     f"layer {limits.layer} is {1000 * row['thickness_m']:.0f} mm thick{where}, {limit}",
                 )
+            elif kind == DOUBTFUL:
+                state = "in doubt; click the right echo" if active else "sure again"
+                name, text = "in doubt", f"layer {limits.layer}{where} is {state}"
             else:
                 name, text = "lost", f"layer {limits.layer} is {'lost' if active else 'found again'}{where}"
             self.emit(Alarm(f"layer {name}{where}", bool(active), text, int(row["trace"])))
@@ -149,16 +158,19 @@ class ProfileJob(Job):
             self._refined_rows.set_speed(action.speed_m_s)
             if self._second_pass:
                 self._second_pass.set_speed(action.speed_m_s)
-        elif isinstance(action, Follow | UsePulse | SetWindow):
+        elif isinstance(action, Follow | Automatic | UsePulse | SetWindow):
             if not isinstance(action, SetWindow) and action.channel >= len(self._followers):
                 raise SettingsError(
                     f"there is no channel {action.channel}; choose 0 to {len(self._followers) - 1}"
                 )
             apply = _as_call(action)
             for channel in range(len(self._followers)) if isinstance(action, SetWindow) else [action.channel]:
-                apply(self._followers[channel])
-                if self._second_pass:
-                    self._second_pass.events[channel].append((self._followers[channel].count, apply))
+                self._apply(channel, apply)
+
+    def _apply(self, channel: int, apply: Callable[[Follower], None]) -> None:
+        apply(self._followers[channel])
+        if self._second_pass:
+            self._second_pass.events[channel].append((self._followers[channel].count, apply))
 
     @property
     def held_bytes(self) -> int:
@@ -202,9 +214,11 @@ def _by_channel(headers: Array) -> Iterator[tuple[int, slice | Array]]:
         )
 
 
-def _as_call(action: Follow | UsePulse | SetWindow) -> Callable[[Follower], None]:
+def _as_call(action: Follow | Automatic | UsePulse | SetWindow) -> Callable[[Follower], None]:
     if isinstance(action, Follow):
         return lambda follower: follower.follow(action.sample, action.layer)
+    if isinstance(action, Automatic):
+        return lambda follower: follower.release(action.layer)
     if isinstance(action, UsePulse):
         return lambda follower: follower.use_pulse(np.array(action.pulse))
     return lambda follower: follower.set_window(action.window)

@@ -9,8 +9,10 @@ import numpy as np
 
 from groundswell.core.traces import HEADER, Array, LineInfo, TraceBlock
 from groundswell.core.tracking.fields import N_FIELDS
-from groundswell.core.tracking.line import Event, track_line
-from groundswell.core.tracking.rows import PICK, WHOLE_LINE, RowMaker
+from groundswell.core.tracking.guiding import Event
+from groundswell.core.tracking.line import track_line
+from groundswell.core.tracking.measures.rows import PICK, WHOLE_LINE, RowMaker
+from groundswell.core.tracking.recognition.direct_wave import as_recorded
 from groundswell.settings.tables import Settings
 from groundswell.store.growing_file import GrowingFile
 from groundswell.store.tables.number_table import Table
@@ -74,8 +76,8 @@ class SecondPass:
             return
         steps = np.unique(np.diff(places))
         own = records[places[0] : places[-1] + 1 : steps[0]] if len(steps) == 1 else records[places]
-        done = 0
-        for picks in track_line(own["samples"], self._settings.track, own["moves"], self.events[channel]):
+        done, settings = 0, as_recorded(self._settings.track, self._info, own["header"]["delay_s"][0])
+        for picks in track_line(own["samples"], settings, own["moves"], self.events[channel]):
             records["picks"][places[done : done + len(picks)]] = picks
             done += len(picks)
 

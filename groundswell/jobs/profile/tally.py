@@ -6,6 +6,7 @@ import numpy as np
 
 from groundswell.core.overview import Overview
 from groundswell.core.traces import Array, LineInfo, TraceBlock
+from groundswell.core.tracking.measures.doubts import SURE
 
 _DRAWN_CHANNELS = 4
 _DRAWN_TRACES = 2400
@@ -26,7 +27,7 @@ class Tally:
         self._rows = [Overview(self._capacity) for _ in self._samples]
         self._waiting: list[Array] = []
         self._traces = 0
-        self._found, self._measured, self._thickness_m = np.zeros((3, self._layers))
+        self._found, self._unsure, self._measured, self._thickness_m = np.zeros((4, self._layers))
         self._flagged = dict.fromkeys(_FLAGS, 0)
 
     def add_traces(self, block: TraceBlock) -> None:
@@ -52,6 +53,7 @@ class Tally:
         )
         self._traces += len(rows)
         self._found += np.isfinite(rows["sample"]).sum(0)
+        self._unsure += (np.isfinite(rows["sample"]) & (rows["presence"] < SURE)).sum(0)
         self._measured += np.isfinite(rows["thickness_m"]).sum(0)
         self._thickness_m += np.nansum(rows["thickness_m"], 0)
         for flag in _FLAGS:
@@ -64,6 +66,8 @@ class Tally:
         facts = {}
         for layer in range(self._layers):
             text = f"found on {self._found[layer] / max(self._traces, 1):.0%}"
+            if (unsure := self._unsure[layer] / max(self._traces, 1)) >= 0.01:
+                text += f", in doubt on {unsure:.0%}"
             if self._measured[layer]:
                 mean_m = self._thickness_m[layer] / self._measured[layer]
                 text += (

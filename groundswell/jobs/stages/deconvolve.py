@@ -14,7 +14,7 @@ from groundswell.core.deconvolution.result import RHAT_LIMIT
 from groundswell.core.deconvolution.settings import DeconvolveSettings
 from groundswell.core.results import Section
 from groundswell.core.traces import Array, TraceBlock
-from groundswell.core.tracking.pulse import ricker
+from groundswell.core.tracking.recognition.pulse import ricker
 from groundswell.jobs.stages.base import Stage, StageLine
 from groundswell.store.actions import TimedAction, UsePulse
 

@@ -10,6 +10,7 @@ import numpy as np
 from groundswell.core.overview import Overview
 from groundswell.core.settings import build
 from groundswell.core.traces import Array
+from groundswell.core.tracking.measures.doubts import DoubtFinder
 from groundswell.core.tracking.settings import AlarmSettings
 from groundswell.outputs.report.document import NOTHING, Document, counted, number
 from groundswell.outputs.report.profile_charts import SDS_IN_95_PERCENT, Measure, draw_line, draw_route
@@ -19,7 +20,7 @@ from groundswell.store.recording.reader import Recording
 _FLAGS = ("dead", "clipped", "glitched")
 _COLUMNS = (
     *("trace", "channel", "layer", "sample", "sd_samples", "time_s", "sd_s", "thickness_m", "thickness_sd_m"),
-    *("distance_m", "latitude_deg", "longitude_deg", "x_m", "y_m", "mark", "bridged", *_FLAGS),
+    *("distance_m", "latitude_deg", "longitude_deg", "x_m", "y_m", "mark", "bridged", "presence", *_FLAGS),
 )
 _DRAWN_POINTS = 3000
 _MOST_DRAWN_CHANNELS = 4
@@ -32,8 +33,9 @@ class _Key(NamedTuple):
 
 
 class _Layer:
-    def __init__(self) -> None:
+    def __init__(self, layer: int) -> None:
         self.rows = 0
+        self.doubts = DoubtFinder(layer, MOST_LISTED)
         self.drawn = Overview(_DRAWN_POINTS)
         self.spreads: defaultdict[str, Spread] = defaultdict(Spread)
         self.faults: defaultdict[str, Stretches] = defaultdict(Stretches)
@@ -47,6 +49,8 @@ class _Layer:
         for name in _COLUMNS[3:9]:
             self.spreads[name].add(rows[name][found])
         self.faults[_NO_PICK].add(rows[~found])
+        judged = rows[found & np.isfinite(rows["presence"])]
+        self.doubts.add(judged["trace"], judged["presence"], np.ones(len(judged), bool))
         self.faults["bridged"].add(rows[rows["bridged"] > 0])
         self.faults[_THIN].add(rows[rows["thickness_m"] < (limit_m or -math.inf)])
         if not is_top:
@@ -68,12 +72,12 @@ class _Layer:
 def describe_profile(document: Document, table: Path, recording: Recording | None) -> None:
     alarms = build(AlarmSettings, recording.settings.get("alarms", {}) if recording else {})
     limit_m = alarms.min_thickness_m
-    found: defaultdict[_Key, _Layer] = defaultdict(_Layer)
+    found: dict[_Key, _Layer] = {}
     for rows in chunks_of(table, _COLUMNS, needed=4):
         rows = rows[np.isfinite(rows["channel"] + rows["layer"])]
         for channel, layer in np.unique(np.stack([rows["channel"], rows["layer"]], 1), axis=0):
             own = rows[(rows["channel"] == channel) & (rows["layer"] == layer)]
-            found[_Key(int(channel), int(layer))].add(
+            found.setdefault(_Key(int(channel), int(layer)), _Layer(int(layer))).add(
                 own, layer == 0, limit_m if layer == alarms.layer else None
             )
     layers = dict(sorted(found.items()))
@@ -84,6 +88,7 @@ def describe_profile(document: Document, table: Path, recording: Recording | Non
     _headlines(document, layers, measure)
     _pictures(document, layers, measure, recording, limit_m)
     _statistics(document, layers, measure)
+    _doubts(document, layers)
     _faults(document, layers)
 
 
@@ -167,6 +172,23 @@ def _statistics(document: Document, layers: dict[_Key, _Layer], measure: Measure
     document.heading(f"{measure.name.capitalize()}, {measure.unit}")
     columns = ("", "Found, %", "Least", "5 %", "Median", "95 %", "Most", "Mean", "Usual 95 % interval, ±")
     document.table(columns, [row(key, layer) for key, layer in layers.items()])
+
+
+def _doubts(document: Document, layers: dict[_Key, _Layer]) -> None:
+    ranked = [(key, doubt) for key, layer in layers.items() for doubt in layer.doubts.ranked()]
+    if not ranked:
+        return
+    document.finding(f"In doubt: {counted(sum(layer.doubts.traces for layer in layers.values()), 'pick')}.")
+    document.heading("Doubtful stretches, worst first")
+    rows = [
+        (
+            _name(key, layers).capitalize(),
+            f"{number(doubt.first)} to {number(doubt.last)}",
+            number(doubt.likely_wrong),
+        )
+        for key, doubt in sorted(ranked, key=lambda pair: -pair[1].urgency)[:MOST_LISTED]
+    ]
+    document.table(("Where", "Traces", "Picks likely to be wrong"), rows, worded=(0,))
 
 
 def _faults(document: Document, layers: dict[_Key, _Layer]) -> None:

@@ -7,7 +7,7 @@ from scipy.signal import hilbert, lfilter
 import groundswell as gs
 from groundswell.core.deconvolution import chain
 from groundswell.core.deconvolution.summary import summarise
-from groundswell.core.tracking.pulse import ricker
+from groundswell.core.tracking.recognition.pulse import ricker
 from groundswell.simulators.layers import Interface, Medium, echoes, render
 from groundswell.simulators.road import ASPHALT_M_S, DT_S, road
 from groundswell.simulators.spikes import best_correlation, count_hits, spike_trace

@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import groundswell as gs
-from groundswell.core.tracking import follower as follower_module
-from groundswell.core.tracking import refining
+from groundswell.core.tracking import footprint
+from groundswell.core.tracking.chain import refining
 from groundswell.core.tracking.fitting import fitted
 from groundswell.core.tracking.follower import Follower
 from groundswell.core.tracking.settings import TrackSettings
@@ -84,7 +84,7 @@ def test_mmse_is_the_posterior_mean(case):
 
 
 def test_slope_states_equal_a_dense_chain_forward_backward_and_by_viterbi(monkeypatch):
-    monkeypatch.setattr(follower_module, "_N_SLOPES", 3)
+    monkeypatch.setattr(footprint, "N_SLOPES", 3)
     rng, cells, slopes = np.random.default_rng(5), 12, (-1.5, 0.0, 1.5)
     model = gs.TrackModel([-0.5, 1.5, -0.5], 1, 1.0, 0.1, 0.05)
     traces = rng.normal(size=(8, cells)).astype(np.float32)
@@ -150,9 +150,8 @@ def test_transitions_widen_with_the_distance_between_traces():
 def test_a_million_traces_stay_finite(fixed):
     rng = np.random.default_rng(0)
     traces = paper.observe(paper.random_walk(20_000, 64, 1.0, 0.01, 0.01, rng), 15, 64, rng)
-    follower = Follower(
-        64, TrackSettings(model=gs.TrackModel(paper.wavelet(15), 1, 1, 0.01, 0.01) if fixed else None)
-    )
+    model = gs.TrackModel(paper.wavelet(15), 1, 1, 0.01, 0.01) if fixed else None
+    follower = Follower(64, TrackSettings(model=model, cues="light"))
     found = [np.isfinite(follower.push(traces)[:, 0]).mean() for _ in range(50)]
     assert np.isfinite(follower.posterior).all()
     assert found[-1] == pytest.approx(found[1], abs=0.01)

@@ -64,6 +64,10 @@ def test_the_steep_isola_bed_is_followed_and_then_absent(data, motion):
     assert np.isnan(picks.sample[730:]).all()
 
 
+def test_the_ringing_at_isola_is_not_surely_a_layer(data):
+    assert np.mean(gs.track(read(data / "rgpr-isola/XLINEA2.DT1").samples).presence[730:] > 0.9) < 0.05
+
+
 def test_the_chiapas_lake_beds(data):
     labels = rows_of(data / "chiapas-subbottom/bed_model_labelled.csv")
     picks = {

@@ -3,8 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import groundswell as gs
+from groundswell.core.tracking.chain.linking import Linker, length_threshold
 from groundswell.core.tracking.fields import BRIDGED, FLAGS, N_FIELDS, SAMPLE, SD
-from groundswell.core.tracking.linking import Linker, length_threshold
 from groundswell.simulators import paper
 
 NAN = np.nan

@@ -6,7 +6,8 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.signal import hilbert
 
 import groundswell as gs
-from groundswell.core.tracking import filtering, scoring
+from groundswell.core.tracking import filtering
+from groundswell.core.tracking.cues import matched_filter as scoring
 from groundswell.core.tracking.follower import Follower
 from groundswell.core.tracking.settings import TrackSettings
 from groundswell.simulators import paper
@@ -85,12 +86,11 @@ def test_a_flat_layer_of_either_polarity_survives_a_direct_wave_offset_and_wow(s
 
 
 @pytest.mark.parametrize("noise_sd", [0.3, 0.6])
-def test_a_faint_early_arrival_is_the_direct_wave_only_if_it_is_flat_and_over_the_one_layer_wanted(noise_sd):
-    flat, folded = (45.0, 3.0), (FOLD - 105, 3.0)
+def test_a_faint_early_arrival_is_the_direct_wave_only_over_another_echo(noise_sd):
+    flat = (45.0, 3.0)
     assert on(gs.track(scene(flat, (FOLD, 1.0), noise_sd=noise_sd)), FOLD, within=3) > 0.95
     assert on(gs.track(scene(flat, noise_sd=noise_sd)), 45) > 0.98
-    assert on(gs.track(scene(flat, (FOLD, 1.0), noise_sd=noise_sd), layers=2), 45) > 0.98
-    assert on(gs.track(scene(folded, (FOLD, 1.0), noise_sd=noise_sd)), FOLD - 105) > 0.85
+    assert on(gs.track(scene(flat, (FOLD, 1.0), noise_sd=noise_sd), layers=2, direct_wave="keep"), 45) > 0.98
 
 
 def test_a_horns_surface_echo_may_come_late_and_after_weaker_coupling():
@@ -114,7 +114,16 @@ def test_a_step_is_followed_and_a_gap_is_reported(noise_sd):
 
 @pytest.mark.parametrize(
     "settings",
-    [{}, {"layers": 2, "motion": "slope"}, {"target": "onset"}, {"clutter": "median"}, {"start": (40, 190)}],
+    [
+        *(
+            {},
+            {"layers": 2, "motion": "slope"},
+            {"target": "onset"},
+            {"clutter": "median"},
+            {"start": (40, 190)},
+        ),
+        *({"cues": "light", "layers": 2}, {"cues": "light", "start": (45, 62)}),
+    ],
 )
 def test_batching_and_cutting_the_line_change_no_pick(settings):
     traces = road(300).samples

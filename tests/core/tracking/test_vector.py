@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from groundswell.core.tracking.vector import add_correlation, subtract_echo
+from groundswell.core.tracking.simd.vector import add_correlation, subtract_echo
 
 GUARD = 80
 

@@ -10,7 +10,7 @@ from PIL import Image
 
 import groundswell as gs
 from groundswell.core.errors import FileError
-from groundswell.core.tracking.pulse import ricker
+from groundswell.core.tracking.recognition.pulse import ricker
 from groundswell.drivers.formats.detect import is_data_file, open_file
 from groundswell.drivers.formats.mat_variables import read_variables
 from groundswell.drivers.source import InputSettings

@@ -5,7 +5,7 @@ import msgspec
 import numpy as np
 
 from groundswell.core.results import Section
-from groundswell.core.tracking.pulse import ricker
+from groundswell.core.tracking.recognition.pulse import ricker
 from groundswell.settings.loading import load_settings
 from groundswell.simulators.layers import Interface, Medium, render
 from groundswell.simulators.spikes import best_correlation

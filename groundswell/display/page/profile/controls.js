@@ -67,6 +67,7 @@ export function bindControls(view, act, watch) {
     "along-ruler": changing(() =>
       remembered.set("along", (look.along = after(["Distance", "Trace"], look.along))),
     ),
+    automatic: () => act({ do: "automatic", channel: view.description.channel, layer: view.layer }),
     tune: () => openTuning(view.scene(), act),
     "ask-speed": () => openTuning(view.scene(), act),
   };
@@ -118,10 +119,11 @@ export function bindControls(view, act, watch) {
     d: buttons["down-ruler"],
     x: buttons["along-ruler"],
     s: buttons.tune,
+    u: buttons.automatic,
   };
 }
 
-export function showControls({ look, description, byDepth }, { store, viewport, ruler, byDistance }) {
+export function showControls({ look, description, byDepth, layer }, { store, viewport, ruler, byDistance, events }) {
   const sections = Object.entries(SECTION_NAMES).filter(([name]) => name in store.sections);
   const channels = Array.from({ length: description.info.n_channels }, (_, n) => [n, `Channel ${n}`]);
   setOptions(
@@ -133,6 +135,10 @@ export function showControls({ look, description, byDepth }, { store, viewport, 
   setOptions(byId("channel"), channels, description.channel);
   byId("section").hidden = sections.length < 2;
   byId("channel").hidden = channels.length < 2;
+  const aimed = events.findLast(
+    (event) => ["follow", "automatic"].includes(event.do) && event.channel === description.channel && event.layer === layer,
+  );
+  byId("automatic").hidden = !(aimed ? aimed.do === "follow" : description.has_start && layer === 0);
   byId("pause").ariaPressed = !viewport.following;
   byId("by-depth").ariaPressed = byDepth;
   byId("posterior").ariaPressed = look.posterior;

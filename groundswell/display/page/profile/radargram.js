@@ -7,7 +7,7 @@ import { downTicks } from "./rulers.js";
 import { FLAGS } from "./store.js";
 
 export const TRACE_PANEL_PX = 104;
-const FAULTS = FLAGS.dead | FLAGS.clipped | FLAGS.glitched;
+const FAULTS = FLAGS.dead | FLAGS.clipped_below | FLAGS.glitched;
 const IN_SAMPLES = {
   value: (picks, slot) => picks.sample[slot],
   sd: (picks, slot) => picks.sd_samples[slot],

@@ -3,13 +3,15 @@
 import { byId, makeFigure, setChildren, setFigure, setText } from "../dom.js";
 import { NOTHING, fixed, plusMinus } from "../format.js";
 
+const SURE = 0.9;
+
 function figureOf(picks, slot, measure, limit) {
   const value = measure.value(picks, slot);
   if (!Number.isFinite(value)) return { value: NOTHING, note: slot < 0 ? "no trace yet" : "no echo" };
   const thin = limit !== null && value < limit;
-  const certainty = `${fixed(Math.min(99, 100 * picks.presence[slot]))} % present`;
+  const certainty = `${fixed(Math.min(99, 100 * picks.presence[slot]))} % sure`;
   const note = `${plusMinus(measure.sd(picks, slot))} ${measure.unit}  ·  ${thin ? "below the limit" : certainty}`;
-  return { value: fixed(value, measure.decimals), unit: measure.unit, note, level: thin ? "bad" : "" };
+  return { value: fixed(value, measure.decimals), unit: measure.unit, note, level: thin ? "bad" : picks.presence[slot] < SURE ? "warn" : "" };
 }
 
 export function showReadout({ store, measure, limit, limitedLayer, viewport, layer: chosen }, choose) {

@@ -6,7 +6,7 @@ const MOST_VALUES = 1 << 24;
 const MOST_TRACES = 1 << 15;
 const PICK_FIELDS = ["sample", "sd_samples", "presence", "thickness_m", "thickness_sd_m", "travel_time_s"];
 
-export const FLAGS = { dead: 1, clipped: 2, glitched: 4, bridged: 8, refined: 16 };
+export const FLAGS = { dead: 1, clipped_below: 2, glitched: 4, bridged: 8, refined: 16 };
 
 /** Knows which trace each slot holds, so that frames may come in any order. */
 class Ring {
@@ -138,7 +138,7 @@ export class Store {
       const slot = picks.claim(trace);
       for (const field of PICK_FIELDS) picks[field][slot] = table[field][n];
       let flags = refined ? FLAGS.refined : 0;
-      for (const flag of ["dead", "clipped", "glitched", "bridged"]) if (table[flag][n]) flags |= FLAGS[flag];
+      for (const flag of ["dead", "clipped_below", "glitched", "bridged"]) if (table[flag][n]) flags |= FLAGS[flag];
       picks.flags[slot] = flags;
       if (table.layer[n] === 0 && (newest || (!refined && Number.isNaN(this.speedMS))))
         this.speedMS = table.speed_m_s[n];

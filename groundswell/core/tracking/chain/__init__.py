@@ -1,0 +1,1 @@
+"""The hidden Markov chain of a layer: its transitions, its filter, and the smoothers."""

@@ -1,0 +1,145 @@
+"""When the network runs. Live it follows the scorer; on a whole line it has run already, both ways."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from groundswell.core.traces import Array
+from groundswell.core.tracking.cues.batches import WARM_UP_COUNTS, Scorer
+from groundswell.core.tracking.cues.design import CELL_POINTS, N_OUTPUTS
+from groundswell.core.tracking.cues.echoes import LearntEcho
+from groundswell.core.tracking.cues.network import Network, cell_count
+from groundswell.core.tracking.fields import BATCH, DEAD, FLAGS, UNUSABLE
+from groundswell.core.tracking.recognition.quality import ready
+
+LIGHT_EVERY = 2 * BATCH
+_EAGER_BATCHES = 4
+_RESCALE = 1.2  # a change of stride that is worth starting the network again
+_RUN_IN = 64  # traces, about as far back as the network sees
+_CHUNK_BYTES = 16 << 20
+
+
+def _uncluttered(trace: Array, clutter: Array | None) -> Array:
+    return trace if clutter is None else trace - clutter
+
+
+class Describer:
+    """`described` is (rows, outputs, cells), with a row for each of the scorer's, or one for all.
+
+    This one serves a fixed model, which has no use for the network.
+    """
+
+    described = np.zeros((1, N_OUTPUTS, 0), np.float32)
+    cell_samples = 1.0
+
+    def follow_scale(self) -> None:
+        """The scorer has learnt more about the data."""
+
+    def describe(self, row: int, count: int, urgent: bool) -> bool:
+        """Describe the rows that the scorer has just loaded. False if the last description stands."""
+        return False
+
+
+class LiveDescriber(Describer):
+    """Runs the network on every trace, or with `light` cues on a few, at a coarser scale."""
+
+    def __init__(self, scorer: LearntEcho, light: bool) -> None:
+        self._scorer, self._light = scorer, light
+        self._stride, self._one_sided = math.inf, False
+        self.follow_scale()
+
+    def follow_scale(self) -> None:
+        """If the data is not as was thought, start again, from the traces that the scorer still holds."""
+        scorer, stride = self._scorer, self._scorer.stride(self._light)
+        if scorer.signal.one_sided == self._one_sided and 1 / _RESCALE < stride / self._stride < _RESCALE:
+            return
+        self._stride, self._one_sided, self._is_due = stride, scorer.signal.one_sided, True
+        self._network = network = Network(scorer.raw.shape[1], stride, self._one_sided)
+        self.described = np.zeros((1 if self._light else BATCH, N_OUTPUTS, network.n_cells), np.float32)
+        self.cell_samples = CELL_POINTS * stride
+        held = scorer.usable(scorer.row or BATCH * bool(scorer.batches))
+        for past in held[-4:] if self._light else held:
+            network.describe(_uncluttered(scorer.readied[past], scorer.clutter), self.described[0])
+        self.described[1:] = self.described[0]
+
+    def describe(self, row: int, count: int, urgent: bool) -> bool:
+        scorer = self._scorer
+        if self._light:
+            early = scorer.warming and row + 1 in WARM_UP_COUNTS
+            regular = row == 0 and (
+                scorer.batches < _EAGER_BATCHES or scorer.batches * BATCH % LIGHT_EVERY == 0
+            )
+            if not (early or regular or urgent or self._is_due):
+                return False
+            count, self._is_due = 1, False
+        for n, flags in enumerate(scorer.facts[row : row + count, FLAGS].tolist(), row):
+            slot = 0 if self._light else n
+            if int(flags) & UNUSABLE:
+                self.described[slot] = self.described[slot - 1]
+            else:
+                self._network.describe(_uncluttered(scorer.readied[n], scorer.clutter), self.described[slot])
+        return True
+
+
+class Hindsight:
+    """A whole line's descriptions: the mean of the network's from both directions, made a chunk at a time."""
+
+    def __init__(self, traces: Array, scorer: LearntEcho, light: bool) -> None:
+        self._clutter = scorer.clutter
+        self._every = LIGHT_EVERY // 2 if light else 1
+        self._traces, self._signal, self._stride = traces[:: self._every], scorer.signal, scorer.stride(light)
+        self.cell_samples, self.n_cells = (
+            CELL_POINTS * self._stride,
+            cell_count(traces.shape[1], self._stride),
+        )
+        self._length = int(np.clip(_CHUNK_BYTES // (4 * N_OUTPUTS * self.n_cells), BATCH, 1024))
+        self._chunk = lru_cache(maxsize=4)(self._describe_chunk)
+
+    def at(self, trace: int) -> Array:
+        chunk, row = divmod(min(round(trace / self._every), len(self._traces) - 1), self._length)
+        return self._chunk(chunk)[row]  # type: ignore[no-any-return]
+
+    def _describe_chunk(self, chunk: int) -> Array:
+        first, stop = chunk * self._length, min((chunk + 1) * self._length, len(self._traces))
+        n_samples, described = (
+            self._traces.shape[1],
+            np.zeros((stop - first, N_OUTPUTS, self.n_cells), np.float32),
+        )
+        raw, trace, room = np.zeros((3, n_samples), np.float32)
+        for order in (
+            range(max(0, first - _RUN_IN), stop),
+            range(min(stop + _RUN_IN, len(self._traces)) - 1, first - 1, -1),
+        ):
+            network, one = (
+                Network(n_samples, self._stride, self._signal.one_sided),
+                np.zeros_like(described[0]),
+            )
+            for n in order:
+                with np.errstate(over="ignore"):
+                    raw[:] = self._traces[n]
+                if not ready(raw, self._signal.knee, trace, room) & DEAD:
+                    network.describe(_uncluttered(trace, self._clutter), one)
+                if first <= n < stop:
+                    described[n - first] += one
+        described /= 2
+        return described
+
+
+class HindsightDescriber(Describer):
+    """Gives a follower the descriptions of traces `first`, `first + direction`, and so on."""
+
+    def __init__(self, hindsight: Hindsight, first: int, direction: int) -> None:
+        self._hindsight, self._next, self._direction = hindsight, first, direction
+        self.described = np.zeros((BATCH, N_OUTPUTS, hindsight.n_cells), np.float32)
+        self.cell_samples = hindsight.cell_samples
+
+    def describe(self, row: int, count: int, urgent: bool) -> bool:
+        for n in range(row, row + count):
+            self.described[n] = self._hindsight.at(self._next)
+            self._next += self._direction
+        return True
+
+
+def live_describer(scorer: Scorer, light: bool) -> Describer:
+    return LiveDescriber(scorer, light) if isinstance(scorer, LearntEcho) else Describer()

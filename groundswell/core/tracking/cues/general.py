@@ -1,0 +1,226 @@
+"""General evidence: turns the network's description of a trace into log likelihood ratios for one layer."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from groundswell.core.traces import Array
+from groundswell.core.tracking.cues.design import EARLIEST, LIKE, LOOK, LOOK_SIZE, LOUDEST, MAIN, ONSET
+from groundswell.core.tracking.cues.layer import SETTLED_TRACES
+from groundswell.core.tracking.simd.vector import (
+    F32,
+    copy_scaled,
+    exp32,
+    fill,
+    largest,
+    lean_kernel,
+    log32,
+    total,
+)
+
+# The rows of a layer's general evidence: its log ratios, and the probability near each delay.
+RATIO, NEAR = range(2)
+ASKED, BLENDED, SPARE = range(3)  # rows of work, by cell
+_HIDDEN = -60.0
+HELD_PERIODS = 0.75  # on each side of a layer's pick
+_CLICKED_SHARE = 0.5  # of a layer's look; the rest is learnt along its picks, and so it cannot drift off
+_MOST_AGREEMENT = 0.8  # the share of the network's own choice, in a chosen layer that it agrees with
+_LOOK_RATE, _AGREEMENT_RATE, _RECORD_RATE = 0.03, 0.05, 0.02  # of learning, a trace
+_SURE_SUPPORT = 0.3
+_FORGOTTEN_TRACES = 100  # after these, where a lost layer was says nothing
+_NOWHERE_WEIGHT = 0.6
+_FIRST_WEIGHT = F32(6)
+_SURFACE_LOYALTY = 3.0  # nats
+
+
+@lean_kernel
+def cell_of(reading: Any, sample: float) -> float:
+    return float((sample + 0.5) / reading.cell_samples - 0.5)
+
+
+@lean_kernel
+def _hide(reading: Any, first: float, last: float, odds: Array) -> None:
+    top, bottom = math.ceil(cell_of(reading, first)), math.floor(cell_of(reading, last))
+    fill(odds[max(top, 0) : max(bottom + 1, 0)], _HIDDEN)
+
+
+@lean_kernel
+def _to_chances(layers: Array, index: int, reading: Any, odds: Array) -> float:
+    """Of the cells that this layer may take, make the log odds probabilities. Returns that of "nowhere"."""
+    layer, end = layers[index], (len(odds) + 1) * reading.cell_samples
+    _hide(reading, -end, layer.step.first - reading.cell_samples, odds)
+    _hide(reading, layer.step.stop + reading.cell_samples, end, odds)
+    if not math.isnan(reading.surface):
+        _hide(reading, -end, reading.surface + reading.cell_samples, odds)
+    for other_index in range(len(layers)):
+        first, last = held_by(layers, other_index, index, end)
+        _hide(reading, first, last, odds)
+    top = largest(odds)
+    for k in range(len(odds)):
+        odds[k] = exp32(max(odds[k] - top, F32(-40)))
+    nowhere = exp32(max(-top, F32(-40)))
+    scale = F32(1) / (total(odds) + nowhere)
+    for k in range(len(odds)):
+        odds[k] *= scale
+    return float(nowhere * scale)
+
+
+@lean_kernel
+def held_by(layers: Array, other_index: int, index: int, end: float) -> tuple[float, float]:
+    """The samples that one layer keeps from another: its echo, and all beyond once their order is known."""
+    layer, other = layers[index], layers[other_index]
+    if other_index == index or other.lost > 0 or math.isnan(other.last_sample):
+        return 0.0, -end
+    first, last = (
+        other.last_sample - HELD_PERIODS * layer.period,
+        other.last_sample + HELD_PERIODS * layer.period,
+    )
+    if layer.numbered or other.numbered or min(layer.seen, other.seen) >= SETTLED_TRACES:
+        return (first, end) if layer.rank < other.rank else (-end, last)
+    return first, last
+
+
+@lean_kernel
+def find_surface(reading: Any, described: Array) -> None:
+    """Move `reading.surface` to the likeliest cell, with a liking for those near where it was."""
+    odds, was = described[LOUDEST], cell_of(reading, reading.surface)
+    best, highest = 0, -_SURFACE_LOYALTY
+    for k in range(1, len(odds) - 1):
+        height = odds[k] - (0.0 if math.isnan(was) else min(0.5 * abs(k - was), _SURFACE_LOYALTY))
+        if height > highest and odds[k - 1] <= odds[k] > odds[k + 1]:
+            best, highest = k, height
+    if best:
+        before, here, after = odds[best - 1], odds[best], odds[best + 1]
+        cell = best + 0.5 * (after - before) / (2 * here - before - after)
+        reading.surface = (cell + 0.5) * reading.cell_samples - 0.5
+
+
+@lean_kernel
+def _ask(reading: Any, described: Array, odds: Array) -> None:
+    answer, main = described[reading.question], described[MAIN]
+    for k in range(len(odds)):  # only MAIN ranks the lesser layers
+        odds[k] = max(answer[k], main[k] - F32(4))
+
+
+@lean_kernel
+def _prefer_the_first(chances: Array) -> None:
+    """Of two cells that might each be where a return begins, only the upper can be the first."""
+    before, passed = total(chances), F32(0)
+    for k in range(len(chances)):
+        share = chances[k]
+        chances[k] *= exp32(-_FIRST_WEIGHT * passed)
+        passed += share * (share > F32(0.01))
+    copy_scaled(chances, before / max(total(chances), F32(1e-30)), chances)
+
+
+@lean_kernel
+def _compare_looks(layer: Any, described: Array, odds: Array) -> None:
+    held = F32(_CLICKED_SHARE + (1 - _CLICKED_SHARE) * layer.nearness)
+    for k in range(len(odds)):
+        odds[k] = described[LIKE, k]
+    for part in range(LOOK_SIZE):
+        wanted, seen = held * layer.clicked_look[part] + (1 - held) * layer.look[part], described[LOOK + part]
+        for k in range(len(odds)):
+            odds[k] -= (seen[k] - wanted) * (seen[k] - wanted)
+
+
+@lean_kernel
+def _gather(chances: Array, reach: int, out: Array) -> None:
+    """The probability within about `reach` cells of each."""
+    fill(out, 0.0)
+    for shift in range(-reach - 1, reach + 2):
+        share = F32(0.6 if abs(shift) == reach else 0.2 if abs(shift) > reach else 1.0)
+        source, target = chances[max(shift, 0) :], out[max(-shift, 0) :]
+        for k in range(min(len(source), len(target))):
+            target[k] += share * source[k]
+
+
+@lean_kernel
+def _spread(by_cell: Array, reading: Any, offset: float, out: Array) -> None:
+    """From cells to samples, by a quadratic spline."""
+    last, scale = F32(len(by_cell) - 1), F32(1 / reading.cell_samples)
+    start = F32(cell_of(reading, -offset))
+    for k in range(len(out)):
+        place = min(max(start + scale * F32(np.int32(k)), F32(0)), last)
+        cell = np.floor(place + F32(0.5))
+        u = place - cell
+        before, here = by_cell[np.uint32(max(cell - F32(1), F32(0)))], by_cell[np.uint32(cell)]
+        after = by_cell[np.uint32(min(cell + F32(1), last))]
+        out[k] = here + F32(0.5) * (
+            (u + F32(0.5)) ** 2 * (after - here) + (u - F32(0.5)) ** 2 * (before - here)
+        )
+
+
+@lean_kernel
+def _handicap_rivals(layer: Any, reading: Any, ratios: Array) -> None:
+    """The network remembers a few dozen traces. A layer that has been right for longer is held to."""
+    lead = F32(reading.chosen_lead if layer.chosen else reading.lead * layer.record * (layer.lost == 0))
+    faded = F32(min(layer.lost / _FORGOTTEN_TRACES, 1.0))
+    centre, reach = (
+        F32(cell_of(reading, layer.last_sample - layer.offset)),
+        F32(layer.step.reach * reading.leeway / reading.cell_samples),
+    )
+    for k in range(len(ratios) if lead > 0 and not math.isnan(centre) else 0):
+        ratios[k] -= lead * min(max(abs(F32(np.int32(k)) - centre) / reach - F32(1), faded), F32(1))
+
+
+@lean_kernel
+def weigh_description(
+    layers: Array, index: int, reading: Any, described: Array, cells: Array, out: Array
+) -> None:
+    """Fill the layer's RATIO and NEAR rows. `cells` keeps the work, for `learn_look`."""
+    layer, asked, chances, near = layers[index], cells[ASKED], cells[BLENDED], cells[SPARE]
+    _ask(reading, described, asked)
+    if layer.chosen:
+        _compare_looks(layer, described, chances)
+        agreement = _MOST_AGREEMENT * (
+            layer.agreement + layer.nearness * (layer.clicked_agreement - layer.agreement)
+        )
+        for k in range(len(chances)):
+            like = max(chances[k], asked[k] - F32(reading.doubt))
+            chances[k] = like + F32(agreement) * (asked[k] - like)
+        nowhere = _to_chances(layers, index, reading, chances)
+        _to_chances(layers, index, reading, asked)
+    else:
+        nowhere = _to_chances(layers, index, reading, asked)
+        if reading.question in (ONSET, EARLIEST):
+            _prefer_the_first(asked)
+        copy_scaled(asked, 1.0, chances)
+    _gather(chances, reading.reach_cells + 1, near)
+    _spread(near, reading, layer.offset, out[NEAR])
+    _gather(chances, reading.reach_cells, near)
+    enough = min(reading.enough, _SURE_SUPPORT) if layer.chosen else reading.enough
+    absent = F32(_NOWHERE_WEIGHT * nowhere**3 + reading.faintest)
+    for k in range(len(near)):
+        likely = near[k] * F32((1 + enough) * enough) / (near[k] + F32(enough))
+        near[k] = F32(reading.weight) * log32((likely + F32(reading.least)) / absent)
+    excess = max(largest(near) - F32(reading.most), F32(0))
+    for k in range(len(near)):
+        near[k] -= excess
+    if layer.step.amplitude < 0:  # the network cannot judge a pulse that the record's end has cut short
+        cut = near[max(0, len(near) - int(layer.period / reading.cell_samples) - 1) :]
+        trusted = F32(layer.record) * largest(near)
+        for k in range(len(cut)):
+            cut[k] = max(cut[k], trusted)
+    _handicap_rivals(layer, reading, near)
+    _spread(near, reading, layer.offset, out[RATIO])
+
+
+@lean_kernel
+def learn_look(layer: Any, reading: Any, described: Array, cells: Array) -> None:
+    """Move the look toward that of the last pick, as far as it is sure and the network agrees."""
+    centre = int(cell_of(reading, layer.last_sample - layer.offset) + 0.5)
+    first, stop = max(centre - 2, 0), min(centre + 3, described.shape[1])
+    chances = cells[BLENDED, first:stop]
+    support = total(chances)
+    layer.record += _RECORD_RATE * (support - layer.record)
+    if not layer.chosen:
+        return
+    layer.agreement += _AGREEMENT_RATE * (total(cells[ASKED, first:stop]) - layer.agreement)
+    rate = F32(max(_LOOK_RATE, 1 / (layer.age + 2)) * min(1.0, support / _SURE_SUPPORT))
+    for part in range(LOOK_SIZE if support > 1e-6 else 0):
+        seen = F32(0)
+        for k in range(len(chances)):
+            seen += chances[k] * described[LOOK + part, first + k]
+        layer.look[part] += rate * (seen / support - layer.look[part])

@@ -1,0 +1,65 @@
+"""What one click teaches: where the layer is, and what it looks like."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+from scipy.special import softmax
+
+from groundswell.core.traces import Array
+from groundswell.core.tracking.cues.batches import Scorer
+from groundswell.core.tracking.cues.design import LIKE, LOOK, LOOK_SIZE
+from groundswell.core.tracking.fields import READIED, SCORED
+
+_ROUGHNESS_PERIODS = 0.25  # how far off a click on a waveform usually is
+_CLEAR_SCORE = 1.5
+_KEPT_OFFSET = 0.8  # of a click on one-sided data; the rest is taken for its roughness
+
+
+class Lesson(NamedTuple):
+    sample: float  # on a waveform, the main lobe nearest the click
+    positive_share: float  # 1 or 0 if that lobe is clear, and so gives the polarity
+    strength: float
+    look: Array
+    agreement: float
+    offset: float
+
+
+def _main_lobe(sample: float, scorer: Scorer, rows: Array, odds: Array) -> int | None:
+    """The clear lobe that a rough click most likely means. `odds` are the network's, of a layer there."""
+    scores, trace, period = rows[SCORED], rows[READIED], scorer.period
+    off, size = (np.arange(len(scores)) - sample) / (_ROUGHNESS_PERIODS * period), np.abs(scores)
+    lobes = np.flatnonzero((size >= np.roll(size, 1)) & (size >= np.roll(size, -1)) & (np.abs(off) < 2))
+    # Close behind a loud arrival, the filter has lobes that the user does not see.
+    seen = gaussian_filter1d(trace, period / 10) - gaussian_filter1d(trace, period / 2)
+    lobes = lobes[seen[lobes] * scores[lobes] * scorer.wavelet[len(scorer.wavelet) // 2] > 0]
+    if not len(lobes):
+        return None
+    lobe = lobes[np.argmax(np.log(size[lobes] + 1e-9) - 0.5 * off[lobes] ** 2 + 0.5 * odds[lobes])]
+    return int(lobe) if size[lobe] > _CLEAR_SCORE else None
+
+
+def lesson_of(sample: float, scorer: Scorer, rows: Array, reading: Array, described: Array) -> Lesson:
+    """`described` is the network's description of the clicked trace, and of any around it."""
+    scores = rows[SCORED]
+    positive_share, strength = 0.5, abs(float(scores[round(sample)]))
+    cell_samples, question = float(reading["cell_samples"][0]), reading["question"][0]
+    if scorer.amplitude < 0:
+        cells = (np.arange(len(scores)) / cell_samples).astype(int).clip(max=described.shape[2] - 1)
+        lobe = _main_lobe(sample, scorer, rows, described[:, question].mean(0)[cells])
+        if lobe is not None:
+            sample, positive_share, strength = lobe, float(scores[lobe] > 0), abs(float(scores[lobe]))
+    if not described.size:
+        return Lesson(sample, positive_share, strength, np.zeros(LOOK_SIZE), 0.0, 0.0)
+
+    off = (np.arange(described.shape[2]) + 0.5) - (sample + 0.5) / cell_samples
+    spread = 0.8 if scorer.amplitude < 0 else 2.0
+    near = np.abs(off) < 3 * spread + 1
+    weights = softmax(described[:, LIKE, near] - 0.5 * (off[near] / spread) ** 2, axis=1) / len(described)
+    look = np.einsum("nk,nlk->l", weights, described[:, LOOK:, near])
+    centre = float(weights.sum(0) @ off[near])
+    odds = np.pad(described[:, question], ((0, 0), (0, 1)))
+    odds[:, : int(scorer.mute / cell_samples)] = -np.inf
+    agreement = softmax(odds, axis=1)[:, :-1][:, np.abs(off - centre) < 2.5].sum(1).mean()
+    offset = 0.0 if scorer.amplitude < 0 else -centre * cell_samples * _KEPT_OFFSET
+    return Lesson(sample, positive_share, strength, look, float(agreement), offset)

@@ -1,0 +1,1 @@
+"""What is worked out from picks: distances, depths, doubts and alarms."""

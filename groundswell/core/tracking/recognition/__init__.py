@@ -1,0 +1,1 @@
+"""Recognises the data from its first traces, and readies each trace for the cues."""

@@ -1,0 +1,93 @@
+"""What sort of data a line holds, judged from a few of its traces."""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+from scipy import fft
+from scipy.ndimage import uniform_filter1d
+
+from groundswell.core.traces import Array
+from groundswell.core.tracking.recognition.levels import HUGE, is_linear, knee_of
+from groundswell.core.tracking.recognition.quality import WAVEFORM
+
+Kind = Literal["waveform", "envelope", "log"]
+
+_LOYALTY = 2.0  # nats
+_SLOW_TERMS = 12  # of the cosine transform: what changes fewer than six times down the trace
+_LONGEST_LAG = 64
+
+
+class Signal(NamedTuple):
+    kind: Kind
+    knee: float  # as `ready` takes it
+
+    @property
+    def one_sided(self) -> bool:
+        return self.kind != "waveform"
+
+
+def recognise(traces: Array, told: Kind | Literal["auto"] = "auto", was: Signal | None = None) -> Signal:
+    """`was` is what earlier traces of the line showed, which a close call does not overturn."""
+    traces = np.where(np.abs(traces) < HUGE, traces, 0).astype(float)
+    kind = told
+    if kind == "auto":
+        lean = 0.0 if was is None else _LOYALTY if was.one_sided else -_LOYALTY
+        kind = (
+            "waveform" if _one_sided_odds(traces) + lean < 0 else "envelope" if is_linear(traces) else "log"
+        )
+    return Signal(kind, knee_of(traces) if kind == "envelope" else 0.0 if kind == "log" else WAVEFORM)
+
+
+def _one_sided_odds(traces: Array) -> float:
+    """In nats. The weights of its shape are from a logistic regression on simulated sections.
+
+    No sign settles it alone: a waveform may have an offset or wow, and 8-bit levels may have been centred.
+    """
+    heard = np.flatnonzero(traces.any(0))
+    if len(heard) < 16 or not np.ptp(traces, axis=1).any():
+        return -0.1
+    traces = traces[:, heard[0] : heard[-1] + 1]
+    low, middle, high = traces.min(1).mean(), np.median(traces), traces.max(1).mean()
+    rise, slow_share = _spectrum_shape(traces)
+    lopsided = (high + low - 2 * middle) / (high - low + 1e-300)
+    off_zero = low * high >= 0 or abs(middle) > 0.15 * (high - low)
+    on_a_floor = traces.min() >= 0 and low < 0.2 * (high - low)
+    shape = 5.3 * slow_share + 3.1 * lopsided - 0.9 * np.log(rise) - 3.6 * _swing(traces)
+    return float(shape + 0.6 * off_zero + 3 * on_a_floor - 0.8)
+
+
+def _spectrum_shape(traces: Array) -> tuple[float, float]:
+    """The most by which power rises with frequency, and its share in slow changes, over white noise's."""
+    power = np.square(fft.dct(traces - traces.mean(1, keepdims=True), norm="ortho")).mean(0)
+    edges = np.unique(np.round(2 ** np.arange(1, np.log2(len(power)), 0.5)).astype(int))
+    below = np.r_[0, np.cumsum(power / (power.sum() + 1e-300))]
+    octaves = below[edges[2:]] - below[edges[:-2]]
+    density = octaves / (edges[2:] - edges[:-2]) + 1e-30
+    rises = (density / np.minimum.accumulate(density))[octaves >= 0.02 * octaves.max()]
+    slow = min(_SLOW_TERMS, len(power) // 16 + 1)
+    return float(rises.max()), float(below[slow] - slow / len(power))
+
+
+def _swing(traces: Array) -> float:
+    """How surely a crest is followed by a trough: the deepest dip of the autocorrelation, less any trend."""
+    count = traces.shape[1]
+    detail = traces - uniform_filter1d(traces, count // 4 | 1, mode="nearest")
+    power = np.square(np.abs(fft.rfft(detail - detail.mean(1, keepdims=True), 2 * count))).mean(0)
+    correlation = fft.irfft(power)[: count // 8 + 2]
+    return float(-correlation.min() / (correlation[0] + 1e-300))
+
+
+def echo_width(levels: Array) -> float:
+    """Of one-sided data, the samples over which an echo or a speckle stays alike."""
+    lags = 2 ** np.arange(int(np.log2(max(min(_LONGEST_LAG, levels.shape[1] // 12), 1))) + 1)
+    # The bend, unlike the change, is blind to a gain ramp. It stops growing once the lag spans an echo.
+    bends = np.array(
+        [
+            np.abs(levels[:, 2 * k :] - 2 * levels[:, k:-k] + levels[:, : -2 * k]).sum(dtype=float)
+            for k in lags
+        ]
+    )
+    if len(lags) < 2 or not bends.all():
+        return 2.0
+    growth = np.append(np.minimum.accumulate(np.diff(np.log2(bends))), 0.0)
+    return float(2 ** np.interp(-0.5, -growth, np.arange(len(growth)) + 0.5))

@@ -1,0 +1,1 @@
+"""Float32 loops and registers that the kernels share."""

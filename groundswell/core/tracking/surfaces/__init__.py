@@ -1,0 +1,1 @@
+"""Surfaces through traces that lie anywhere, by region growing."""
