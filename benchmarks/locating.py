@@ -32,7 +32,7 @@ from groundswell.simulators.streamer import (
 )
 
 TITLE = "Locating the source"
-TRIALS = 200
+TRIALS = 400
 CASES = ((6.25, 0), (12.5, -20), (12.5, 0), (12.5, 50), (25, 0))  # spacing and SNR
 DT_S, N_SAMPLES, SOURCE_M, SEA = 0.001, 7000, np.array([90.0, 0, 60]), Sea(1510)
 SWEEP = described_sweep(SweepSettings(10.0, 100.0, 4.0), DT_S)
@@ -95,7 +95,7 @@ def against_the_bound(page, pool, cases, count):
     page.table((*columns, "95 % intervals cover (%)"), rows)
 
 
-def rolling(snr_db, shots=60):
+def rolling(snr_db, shots=100):
     locator, rng, found = gs.Locator(CABLE_M[:, 0], DT_S, SWEEP), np.random.default_rng(1), []
     for shot in range(shots):
         source_m = SOURCE_M + np.array([3 * np.sin(shot / 8), 0, 2 * np.sin(shot / 7)])
@@ -322,9 +322,9 @@ def run(page):
         page.text(
             f"The paper's method from its start, and the default in more noise: {TRIALS // 5} trials a row."
         )
-        cases = [(12.5, snr, PAPER) for snr in (-20, 20)] + [(12.5, snr, {}) for snr in (-30, -35, -38)]
+        cases = [(12.5, snr, PAPER) for snr in (-20, 20)] + [(12.5, snr, {}) for snr in (-30, -35, -38, -41)]
         against_the_bound(page, pool, cases, TRIALS // 5)
-        page.text("Rolling over 60 shots, while the source wanders by a few metres.")
+        page.text("Rolling over 100 shots, while the source wanders by a few metres.")
         columns = (
             "SNR (dB)",
             "ok",
@@ -332,7 +332,7 @@ def run(page):
             "Filtered RMSE (m)",
             "Filtered 95 % intervals cover",
         )
-        page.table(columns, list(pool.map(rolling, (-20, -35, -40))))
+        page.table(columns, list(pool.map(rolling, (-20, -35, -40, -43))))
         misses_m, *false = np.concatenate(
             list(pool.map(rough_sea, np.array_split(np.arange(TRIALS // 10), 2)))
         ).T

@@ -14,7 +14,7 @@ from groundswell.simulators.underway import Motion, Vibrator, swung, underway_ga
 TITLE = "Locating a real source"
 DT_S, N_SAMPLES, SOURCE_M = 0.002, 2900, np.array([90.0, 0, 60])
 SWEEP = described_sweep(SweepSettings(10.0, 100.0, 4.0), DT_S)
-SHOTS, LINES, LINE_SHOTS, PAIRS = 200, 2, 20, 20
+SHOTS, LINES, LINE_SHOTS, PAIRS = 200, 10, 10, 20
 AHEAD = np.array([-2.5, 0, 0])
 TWO_CABLES_M = cables(30, 25, depth_m=8, count=2, apart_m=75)
 NODES_M = np.array([(x, y, 200.0) for x in range(-400, 301, 100) for y in range(-100, 101, 50)])
@@ -27,6 +27,7 @@ SCENES = {
     "Seabed 10 m under the source": ("seabed",),
     "Tow, feather, gradient and seabed": EVERYTHING,
     "Those, an untold source and receivers 0.15 m out": (*EVERYTHING, "source"),
+    "Those four, with the source 90 m ahead of the cables": (*EVERYTHING, "ahead"),
 }
 ARRAYS = {"dechorate-6": 0.02, "dechorate-12": 0.02, "polimi-line": 0.005}
 
@@ -62,9 +63,11 @@ def line(effects, seed):
     tow_m_s, vibrator = AHEAD * ("tow" in effects), any_vibrator(rng) if real else Vibrator()
     motion = Motion(tuple(AHEAD if nodes else tow_m_s), tuple(tow_m_s))
     sea = Sea(1510, 0.05 * ("gradient" in effects), -0.9, 0.5 * ("seabed" in effects), 70)
-    locator, found = gs.Locator(stated_m, DT_S, SWEEP, start=(90, 15, 60, 1500) if nodes else None), []
+    locator, found = gs.Locator(stated_m, DT_S, SWEEP), []
     for shot in range(LINE_SHOTS):
-        source_m = np.array([90, 15, 60]) + np.sin(shot / np.array([7, 9, 8]) + seed) * (2, 2, 1)
+        source_m = np.array([-90 if "ahead" in effects else 90, 15, 60]) + np.sin(
+            shot / np.array([7, 9, 8]) + seed
+        ) * (2, 2, 1)
         source_m += nodes * (10 * shot - 30) * AHEAD
         clean = underway_gather(source_m, true_m, SWEEP, DT_S, N_SAMPLES, sea, vibrator, motion)
         towed_m = 10 * shot * tow_m_s
@@ -75,8 +78,8 @@ def line(effects, seed):
 
 def lines(page):
     page.text(
-        f"{LINES} lines of {LINE_SHOTS} shots a row, at 0 dB, with the ghost and no settings but a start "
-        "for the nodes. There are two cables of 30 channels at 8 m, or 40 nodes at 200 m. The records are "
+        f"{LINES} lines of {LINE_SHOTS} shots a row, at 0 dB, with the ghost and no settings. "
+        "There are two cables of 30 channels at 8 m, or 40 nodes at 200 m. The records are "
         "built in time from the instant at which each sample left the source, by code that the fit does not "
         "share. Errors are in three dimensions, and coverage is of x, y and z together."
     )
@@ -107,6 +110,21 @@ def two_sources(page):
     )
 
 
+def scaled(page):
+    rng, sea = np.random.default_rng(0), Sea(surface=-0.9)
+    true_m = TWO_CABLES_M + rng.normal(0, 0.15, TWO_CABLES_M.shape)
+    clean = underway_gather(np.array([90, 15, 60]), true_m, SWEEP, DT_S, N_SAMPLES, sea, any_vibrator(rng))
+    gather = with_noise(clean, DT_S, Noise(0), rng)
+    fixes = {scale: gs.locate(gather, scale * TWO_CABLES_M, scale * DT_S, SWEEP) for scale in (1, 1e3, 1e-3)}
+    apart = [np.abs(fix.position_m / scale - fixes[1].position_m) for scale, fix in fixes.items()]
+    sds = [fix.sd[:3] / scale / fixes[1].sd[:3] - 1 for scale, fix in fixes.items()]
+    page.text(
+        "With lengths and times scaled by 1,000 either way, a fix of an untold source scales to within "
+        f"{np.max(apart / fixes[1].sd[:3]):.0e} of its deviations, "
+        f"and they to within {np.abs(sds).max():.0e}."
+    )
+
+
 def arrays_in_air(page):
     rows = []
     for name, receiver_sd_m in ARRAYS.items():
@@ -120,18 +138,24 @@ def arrays_in_air(page):
             (shots["receivers_m"], float(shots["interval_s"]), shots["sweep"]),
             float(shots["speed_m_s"]),
         )
-        fixes, in_water = (
+        fixes, *wrong = (
             [
                 gs.locate(gather, *given, speed_m_s=speed, receiver_sd_m=receiver_sd_m)
                 for gather in shots["samples"]
             ]
-            for speed in (speed_m_s, 1500)
+            for speed in (speed_m_s, 1500, speed_m_s / 2, 0.8 * speed_m_s)
         )
         misses_m = np.abs([fix.position_m for fix in fixes] - shots["sources_m"])
         sds, distances_m = misses_m / [fix.sd[:3] for fix in fixes], np.linalg.norm(misses_m, axis=1)
         counts = len(fixes), np.sum(distances_m < tolerance_m), np.sum(sds.max(1) < 3)
         rows.append(
-            (name, receiver_sd_m, *counts, f"{distances_m.max():.3f}", sum(fix.ok for fix in in_water))
+            (
+                name,
+                receiver_sd_m,
+                *counts,
+                f"{distances_m.max():.3f}",
+                *(sum(f.ok for f in each) for each in wrong),
+            )
         )
     page.text(
         "Loudspeakers in rooms (Di Carlo et al., 2021; Pezzoli et al., 2021), given the speed. The line "
@@ -139,11 +163,15 @@ def arrays_in_air(page):
         "same shots."
     )
     within = ("Within tolerance", "Within 3 sd", "Worst error (m)")
-    page.table(("Array", "`receiver_sd_m`", "Shots", *within, "ok at 1,500 m/s"), rows)
+    page.table(
+        ("Array", "`receiver_sd_m`", "Shots", *within, "ok at 1,500 m/s", "At half the speed", "At 80 %"),
+        rows,
+    )
 
 
 def run(page):
     untold_source(page)
     lines(page)
     two_sources(page)
+    scaled(page)
     arrays_in_air(page)

@@ -339,7 +339,7 @@ async def test_the_vessel_view_shows_the_source_where_it_was_simulated(page, tmp
         assert float(depth) == pytest.approx(scene.truth["z_m"][-1], abs=1.5)
         assert float(speed) == pytest.approx(scene.truth["speed_m_s"][-1], abs=3)
         await expect(page.locator("#shot-figures")).to_contain_text(
-            re.compile(r"in [-+\u2212]?\d.*distortion \d")
+            re.compile(r"in\s[-+\u2212]?\d.*distortion \d")
         )
         driver.line.emit(DepthImage(np.random.default_rng(0).normal(size=(700, 90)), 0.0, 5.0, 4))
         await expect(page.locator("#image")).to_be_visible()

@@ -24,6 +24,9 @@ _COSTS = {
     Part.TOW: 2.0,
     Part.MOTION: 2.0,
 }
+# A lag that is fitted by chance costs tenfold in depth, so within this margin it is only a doubt.
+_LATE = Part.FIELD | Part.LAG | Part.TURNED
+_TEXTBOOK_MARGIN = 4.0
 _LEAST_CHANCE = 0.15, 1e-3  # that is worth a doubt: where the textbook holds, and elsewhere
 
 
@@ -45,7 +48,7 @@ def choose(fit: Fit, optional: Part) -> Choice:
     fixed = problem.parts & ECHOES
     if fit.scatter.shaped:  # a wave that the model cannot match is not the pilot
         fixed, optional = fixed | Part.FIELD | optional & Part.RESPONSE, optional & ~Part.RESPONSE
-    textbook = not (fit.scatter.total_s or problem.spread.tow_m_s.any())
+    textbook = not (fit.scatter.total_s or problem.spread.tow_m_s.any() or Part.BED in fixed)
     best = problem.parts & (optional | Part.FIELD) | fixed
     if best != fixed or not textbook:
         best |= Part.FIELD
@@ -57,13 +60,21 @@ def choose(fit: Fit, optional: Part) -> Choice:
         if (better := max(tried, key=lambda parts: tried[parts][0])) == best:
             break
         best = better
+    if (
+        textbook
+        and best != fixed
+        and best in fixed | _LATE
+        and tried[fixed][0] > tried[best][0] - _TEXTBOOK_MARGIN
+    ):
+        best = fixed
+        tried |= zip(
+            _near(best, optional), zip(*_solved(fit, _near(best, optional)), strict=True), strict=True
+        )
     evidence, step, covariance = tried[best]
     doubts, to_state = {}, fit.to_state()
     for part in optional & ~Part.TRIGGER:  # a trigger that is out by periods is a fault, and no uncertainty
         other_evidence, other_step, other_covariance = tried[(best | Part.FIELD) ^ part]
-        if (chance := 1 / (1 + np.exp(min(evidence - other_evidence, 50)))) > _LEAST_CHANCE[
-            Part.FIELD in best
-        ]:
+        if (chance := 1 / (1 + np.exp(min(evidence - other_evidence, 50)))) > _LEAST_CHANCE[bool(best)]:
             apart = to_state @ (other_step - step)
             sizes, axes = np.linalg.eigh((other_covariance - covariance)[:3, :3])
             doubts[part] = chance * np.outer(apart, apart)
@@ -81,8 +92,10 @@ def _near(parts: Part, optional: Part) -> list[Part]:
 
 
 @cache
-def _cost(parts: Part) -> float:
-    return sum(cost for part, cost in _COSTS.items() if part in parts)
+def _cost(parts: Part, tow_known: bool) -> float:
+    """Under a real sea, a tow that nobody stated is as likely as none."""
+    free = Part.TOW if parts & (ECHOES | Part.FEATHER) and not tow_known else Part.NONE
+    return sum(cost for part, cost in _COSTS.items() if part in parts & ~free)
 
 
 def _solved(fit: Fit, options: list[Part]) -> tuple[Array, Array, Array]:
@@ -107,6 +120,6 @@ def _solved(fit: Fit, options: list[Part]) -> tuple[Array, Array, Array]:
     solved = np.linalg.solve(inner, np.concatenate([(pull * scale)[..., None], outputs.mT], 2))
     gain = np.sum(to_mean * (2 * gradient - pushed), 1) + np.sum(pull * scale * solved[..., 0], 1)
     volume = np.linalg.slogdet(inner)[1] - 2 * np.log(scale).sum(1)
-    costs = list(map(_cost, options))
+    costs = [_cost(parts, bool(problem.spread.tow_m_s.any())) for parts in options]
     to_mean[:, free] += solved[..., 0] * scale * sds
     return (gain - volume) / 2 - costs, to_mean, outputs @ solved[..., 1:]

@@ -32,9 +32,12 @@ class Picks:
 
     def precede(self, time_s: Array) -> bool:
         """Whether most of the channels that a wave reaches first had an arrival well before it."""
-        nearest = np.argsort(time_s)[:NEAR_CHANNELS]
-        early = self.channel[(self.time_s > 0) & (self.time_s < time_s[self.channel] - 4 * self.tolerance_s)]
-        return bool(np.isin(nearest, early).mean() > 0.5)
+        return bool(self.before(time_s)[np.argsort(time_s)[:NEAR_CHANNELS]].mean() > 0.5)
+
+    def before(self, time_s: Array) -> Array:
+        """For each channel, whether it had an arrival well before its time."""
+        early = (self.time_s > 0) & (self.time_s < time_s[self.channel] - 4 * self.tolerance_s)
+        return np.bincount(self.channel[early], minlength=len(time_s)) > 0
 
     def only(self, wanted: Array) -> "Picks":
         return Picks(self.channel[wanted], self.time_s[wanted], self.tolerance_s)

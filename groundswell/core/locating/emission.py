@@ -5,10 +5,11 @@ from scipy import fft
 
 from groundswell.core.locating.compression import Compressor
 from groundswell.core.locating.matching import Matcher
+from groundswell.core.locating.medians import median
 from groundswell.core.locating.waves import synthesise
 from groundswell.core.traces import Array
 
-_CHANNELS = 3
+_CHANNELS = 4  # the FFT takes four rows at the cost of one
 _NEAR_PULSES, _BESIDE_PULSES = 2.0, 20.0
 _CLEAR_SDS = 3.0
 _CHUNK = 256
@@ -28,7 +29,7 @@ def distortion(matcher: Matcher, compressor: Compressor, traces: Array) -> float
     places, total = (centres[:, None] + lags) % compressor.width, 0.0
     for harmonic in compressor.harmonics:
         power = np.take_along_axis(fft.irfft(spectra * harmonic.matched, compressor.width), places, 1) ** 2
-        floor = np.median(power[:, ~near], 1) / 0.455  # the median of chi-squared
+        floor = median(power[:, ~near], 1) / 0.455  # the median of chi-squared
         excess = np.sum(power[:, near].sum(1) - near.sum() * floor)
         if excess > _CLEAR_SDS * np.sqrt(2 * near.sum() * harmonic.pulse_energy) * np.linalg.norm(floor):
             # Only the echoes that came within the window have added to it.

@@ -59,7 +59,8 @@ class Finding:
     def lead(self, predicted: Array, covariance: Array) -> "Lead":
         """Look at this position and speed, at the trigger, for a wave that is otherwise like this one."""
         fit = self.solution.fit
-        guess = fit.guess + np.pad(predicted - fit.state, (0, u.N_UNKNOWNS - 4))
+        guess = fit.guess.copy()
+        guess[:4] += predicted - fit.state
         polarity = 1 if self.matcher is None else self.matcher.polarity
         return Lead(guess, covariance, fit.problem.parts, polarity, self.snr, self.coherence)
 

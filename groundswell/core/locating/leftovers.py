@@ -5,12 +5,13 @@ from functools import lru_cache
 import numpy as np
 
 from groundswell.core.locating.band import FLAT_SHARE, Band
+from groundswell.core.locating.medians import median
 from groundswell.core.traces import Array
 
 _NEAR_PULSES = 2.5
 _LEAST_POINTS = 6
 _ECHOING = _COLOURED = 1.4
-_PLAIN_SDS = 5.0
+_PLAIN_SDS = 6.5
 _MEAN_OF_RAYLEIGH = np.sqrt(np.pi / 2)
 
 
@@ -47,7 +48,7 @@ class Leftovers:
         used = np.column_stack([np.ones(len(left)), ~echoing])[:, None]
         points = np.sum(counts * used, 2)
         noise = np.sum(sums * used, 2) / np.maximum(points, 1) / gain[:, None]
-        usual = np.median(noise, 0)
+        usual = median(noise, 0)
         # So few points measure it roughly, so a channel is taken to be as the rest unless it plainly is not.
         noise = (
             np.where(np.abs(noise - usual) < 1.6 * usual / np.sqrt(points + 1), usual, noise) * gain[:, None]
@@ -80,7 +81,7 @@ class Leftovers:
 
     def sharpness(self, seen: Array, weights: Array) -> float:
         """The stacked wave over the stack beside it. The wrong sweep leaves it low."""
-        side = self._before if np.median(self._before.sum(1)) >= _LEAST_POINTS else self._after
+        side = self._before if median(self._before.sum(1)) >= _LEAST_POINTS else self._after
         beside = np.abs(weights / self.noise @ (self._traces[:, 0] * side))[side.mean(0) >= 0.5]
         return float(weights @ seen / (np.mean(beside) * 2 / np.pi + 1e-300)) if len(beside) else np.inf
 

@@ -15,6 +15,7 @@ from groundswell.core.locating.channels import Channels
 from groundswell.core.locating.compression import Compressed, Compressor
 from groundswell.core.locating.fitting import Fit, Timing
 from groundswell.core.locating.leftovers import Leftovers
+from groundswell.core.locating.medians import median
 from groundswell.core.locating.paths import DISTANCE, RECEIVER_Z, trace_paths
 from groundswell.core.locating.problem import Problem
 from groundswell.core.locating.unknowns import Part
@@ -37,7 +38,7 @@ class Matcher:
         self._record, self.band, self.pulse_s = compressed.record, compressor.band, compressor.pulse_s
         self.first_s, rms = compressed.first_s, channels.rms[channels.live]
         self._intact = np.where(channels.tamed, _TAMED_TRUST, 1.0)
-        self._gain, self.polarity = np.median(rms) / rms, polarity
+        self._gain, self.polarity = median(rms) / rms, polarity
         self.amplitudes = Amplitudes(self._gain)
         self.noise = self._fit_noise = self._first_noise = compressed.noise
         self.freedom, self.own_s, self._trust = np.zeros(len(rms)), np.zeros(len(rms)), np.ones(len(rms))
@@ -81,6 +82,7 @@ class Matcher:
             paths.size * inside,
             paths.rate,
             paths.rate_per_s,
+            np.column_stack([np.hypot(slopes[:, 0], slopes[:, 1]), slopes[:, 2]]),
             paths.lag_slopes,
             paths.size_slopes * inside[:, None],
             products,
@@ -92,6 +94,7 @@ class Matcher:
         self.measured, self._energy = products[:, -1, 0] / energy, energy
         ranges_m = np.maximum(spread.ranges_m(guess[:3]), 0.06 * spread.wavelength_m)
         amplitude = self.amplitudes.weigh(self.measured, self.noise**2 / (energy * heard + 1e-12), ranges_m)
+        self.weighed_noise = self.noise  # the unit of `amplitudes`, which `learn_noise` leaves as they are
         self._explained = 2 * self.amplitudes.evidence * self.noise**2
         return self._timing(problem, guess, time_s, slopes, products, amplitude * heard)
 
@@ -103,13 +106,13 @@ class Matcher:
         depth_column = column_of.pop(RECEIVER_Z, 0)
         first_shape = waves.FIRST_CAUSE + len(causes)
         column_of |= {u.PHASE + n: first_shape + n for n in range(products.shape[1] - 1 - first_shape)}
-        linked = {axis + u.VELOCITY.start: waves.RATE for axis in range(3)}
+        linked = dict(enumerate((waves.MOVING_AWAY, waves.MOVING_AWAY, waves.SINKING), u.VELOCITY.start))
         if causes:
             linked |= dict.fromkeys((u.X, u.Y), column_of.pop(DISTANCE))
         factors = np.ones((count, len(linked) + len(column_of)))
-        factors[:, :3] = slopes[:, :3]
+        factors[:, :2] = slopes[:, :2] / (np.hypot(slopes[:, :1], slopes[:, 1:2]) + 1e-300)
         if causes:
-            factors[:, 3:5] = slopes[:, :2] / (np.hypot(slopes[:, :1], slopes[:, 1:2]) + 1e-300)
+            factors[:, 3:5] = factors[:, :2]
         linked |= column_of
         places = np.array(list(linked))
         found, added, shape = (
@@ -181,6 +184,16 @@ class Matcher:
         """Of each trace with its wave, at these lags: complex, in deviations of noise."""
         matched = self._spectra * self._waves.conj() / (self.noise * np.sqrt(self._energy))[:, None]
         return np.asarray(matched @ np.exp(1j * np.outer(self.band.turn_per_s, lags_s)))
+
+    def plain_correlation(self, channels: Array, lags_s: Array) -> tuple[Array, Array]:
+        """As `correlation`, but with the pilot by one path; and each channel's gain over its noise."""
+        band, noise = self.band, self.noise[channels]
+        late_s = (self.matched_s - self._centres_s)[channels, None]
+        late_s = late_s + self.paths.rate[channels, :1] * band.emitted_s
+        matched = self._spectra[channels] * band.root * np.exp(1j * band.turn_per_s * late_s)
+        matched *= (self.amplitudes.signs[channels] / noise)[:, None]
+        traces = matched @ np.exp(1j * np.outer(band.turn_per_s, lags_s))
+        return traces.astype(np.complex64), self._gain[channels] / noise
 
     @property
     def likelihood(self) -> float:

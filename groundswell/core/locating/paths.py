@@ -14,9 +14,10 @@ from groundswell.core.traces import Array
 
 # Two causes of change that are not unknowns: the level distance, and one receiver's own depth.
 DISTANCE, RECEIVER_Z = -1, -2
-# An echo's height, unfolded, in multiples of the z of the source, the receiver, the seabed and the surface.
-_IMAGES = np.array(
+# A path's height, unfolded, in multiples of the z of the source, the receiver, the seabed and the surface.
+IMAGES = np.array(
     [
+        [1, -1, 0, 0],  # the direct wave
         [1, 1, 0, -2],  # the ghost
         [-1, -1, 2, 0],  # the seabed
         [-1, 1, 2, -2],  # the seabed, then the surface
@@ -56,8 +57,7 @@ def trace_paths(spread: Spread, guess: Array, parts: Part, spreading: float) -> 
         offsets_m[:, :1] ** 2 + offsets_m[:, 1:2] ** 2 + (spread.least_radius_m / 50) ** 2,
     )
     ghost, bed = Part.GHOST in parts, Part.BED in parts
-    images = _IMAGES[: 7 if bed else 1] if ghost else _IMAGES[1 : 1 + bed]
-    images = np.vstack([(1, -1, 0, 0), images])
+    images = IMAGES[: None if bed else 2] if ghost else IMAGES[: 1 + 2 * bed : 2]
     receiver_z, (source_z, bed_z, surface_z) = spread.receivers_m[:, 2:], guess[[u.Z, u.BED_Z, u.SURFACE_Z]]
     height_m = receiver_z * images[:, 1] + images @ (source_z, 0, bed_z, surface_z)
     ranges_m = np.sqrt(level_m2 + height_m**2)

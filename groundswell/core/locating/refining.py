@@ -12,6 +12,7 @@ from groundswell.core.locating.memory import Memory
 from groundswell.core.locating.problem import Problem
 from groundswell.core.locating.resolution import Modelled, Solution, model, resolve
 from groundswell.core.locating.seabed import LEAST_COEFFICIENT, with_seabed
+from groundswell.core.locating.shallows import shallow_starts
 from groundswell.core.locating.starts import ghost_restarts, in_phase
 from groundswell.core.locating.unknowns import Part
 from groundswell.core.traces import Array
@@ -24,7 +25,7 @@ _OPTIONAL = (
 _TRIAL_STEPS = 3
 _NEAR_CHI2 = 12.0  # a step this short leaves the wave near enough for the noise to be measured
 # What each must gain in log likelihood. A ghost and a turn of phase can pass for each other.
-_COSTS = {Part.GHOST: 3.0, Part.MOTION: 8.0, Part.RESPONSE: 10.0, Part.BED: 10.0}
+_COSTS = {Part.TRIAL: 3.0, Part.GHOST: 3.0, Part.MOTION: 8.0, Part.RESPONSE: 10.0, Part.BED: 10.0}
 _PHASE_COST = 4.0
 _MOST_RETRIES = 2
 _RIVAL_SHARE = 0.5
@@ -38,16 +39,18 @@ def finish(starts: Iterable[Trial], memory: Memory, least_sds: float) -> tuple[S
     A source's response can pass for a ghost, and an echo left out can favour the wrong start. So while
     either is in doubt, the ghost is tried again from where the best fit ended.
     """
-    best = _refined(*_best_trial(starts), memory, least_sds)
+    fit, matcher = _best_trial(starts)
+    afresh = Part.TRIAL in fit.problem.parts and matcher.amplitudes.merit >= least_sds
+    shallow = _in_phase(shallow_starts(fit, matcher), matcher) if afresh else []
+    best = _refined(fit, matcher, memory, least_sds)
+    if shallow and (found := _refined(*_best_trial(shallow), memory, least_sds)) is not None:
+        best = found if best is None else max(best, found, key=lambda done: _merit(done[0].fit, done[1]))
     for _ in range(_MOST_RETRIES):
         if best is None or not _in_doubt(best[0].fit):
             break
         fit, matcher = best[0].fit, best[1]
-        rival = _best_trial(
-            trial
-            for start in ghost_restarts(fit, matcher.pulse_s)
-            for trial in in_phase(*start, matcher.fork(), fit.problem.loose)
-        )
+        restarts = *ghost_restarts(fit, matcher.pulse_s), *shallow_starts(fit, matcher)
+        rival = _best_trial(_in_phase(restarts, matcher))
         if rival[1].likelihood < _RIVAL_SHARE * matcher.likelihood:
             break
         found = _refined(*rival, memory, least_sds)
@@ -55,6 +58,10 @@ def finish(starts: Iterable[Trial], memory: Memory, least_sds: float) -> tuple[S
             break
         best = found
     return None if best is None else (resolve(best[0], best[1].measure), best[1])
+
+
+def _in_phase(starts: Iterable[tuple[Problem, Array]], matcher: Matcher) -> list[Trial]:
+    return [trial for start in starts for trial in in_phase(*start, matcher.fork(), start[0].loose)]
 
 
 def _best_trial(starts: Iterable[Trial]) -> tuple[Fit, Matcher]:

@@ -20,6 +20,7 @@ _FIRST_STEP = 1.2
 _WAVERING = 0.01  # the share of a repeating error's variance that may still change between shots
 _JUMP_CHI2 = 40.0
 _MEMORY = 0.9
+_MOVING = np.array([[0, 1, 2], [4, 5, 6]])  # position and velocity, by axis
 
 
 class Track:
@@ -46,7 +47,7 @@ class Track:
         motion[:3, 4:] = elapsed_s * np.eye(3)
         rate = 1 / self._interval_s
         kicks = [[shots**3 / 3 + shots / 4, shots**2 / 2 * rate], [shots**2 / 2 * rate, shots * rate**2]]
-        noise[np.ix_(*[[0, 1, 2, 4, 5, 6]] * 2)] = np.kron(kicks, np.eye(3))
+        noise[_MOVING[:, None], _MOVING[None]] = np.array(kicks)[..., None]
         self._means = self._means @ motion.T
         self._means[:, :3] += towed_m
         self._tow_m_s = towed_m / elapsed_s

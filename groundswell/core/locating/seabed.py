@@ -19,12 +19,12 @@ LEAST_COEFFICIENT = 0.03
 _MOST_CANDIDATES = 3
 _BED_GAIN, _FAST_GAIN = 15.0, 8.0  # in log likelihood
 _FAST_RATIOS = (1.04, 1.12, 1.3)
-_LEAST_CHANNELS = 12
+LEAST_CHANNELS = 12
 
 
 def with_seabed(fit: Fit, matcher: Matcher, leftovers: Leftovers) -> tuple[Fit, Matcher] | None:
     """A better fit with a seabed, if there is one. `matcher` has just measured `fit`."""
-    if len(fit.problem.spread) < _LEAST_CHANNELS:
+    if len(fit.problem.spread) < LEAST_CHANNELS:
         return None
     problem = replace(fit.problem, parts=fit.problem.parts | Part.BED, scatter=None, recalled=None)
     best, most = None, matcher.likelihood + _BED_GAIN

@@ -3,10 +3,24 @@
 import numpy as np
 
 from groundswell.core.locating.fitting import SIDEWAYS, Fit, weighed
-from groundswell.core.locating.unknowns import DELAY, SPEED
+from groundswell.core.locating.unknowns import DELAY, GHOST, SPEED, Part
 from groundswell.core.traces import Array
 
 _RING = np.radians(np.arange(10, 360, 10))[:, None]
+_APART = 0.3  # in wavelengths; nearer, a doubt about the surface's height could hide the difference
+_GHOST_SDS = 8.0
+
+
+def _ghost_tells_the_side(fit: Fit, radius_m: float) -> bool:
+    """Across a sheet the direct wave would be the same, but its ghost would not."""
+    problem = fit.problem
+    if (
+        Part.GHOST not in problem.parts
+        or fit.scatter.shaped
+        or radius_m < _APART * problem.spread.wavelength_m
+    ):
+        return False
+    return bool(fit.guess[GHOST] < -_GHOST_SDS * np.sqrt(fit.inverse()[GHOST, GHOST]))
 
 
 def other_sides(fit: Fit) -> tuple[Array, Array]:
@@ -22,6 +36,8 @@ def other_sides(fit: Fit) -> tuple[Array, Array]:
         allowed &= sides @ spread.likely_side(radius_m, problem.hint_m) > 0
     elif problem.in_plane and spread.straight and spread.surface_m == -np.inf:
         allowed[:] = False  # with nothing to tell up from down, z is the distance from the line
+    if not spread.narrow and _ghost_tells_the_side(fit, radius_m):
+        allowed[:] = False
     if not len(sides := sides[allowed]):
         return np.empty((0, 5)), np.empty(0)
     # Squared paths are linear in the along-line position, the squared radius, the squared slowness and

@@ -35,9 +35,14 @@ def ghost_restarts(fit: Fit, pulse_s: float) -> Iterator[tuple[Problem, Array]]:
     parts, guess = fit.problem.parts, fit.guess.copy()
     guess[u.PHASE :], guess[u.SURFACE_Z], guess[u.MULTIPLES] = 0, 0, 0.5
     guess[u.BED] = min(guess[u.BED], 0.5) if Part.FAST_BED in parts else guess[u.BED]
-    kept = parts & (Part.TRIGGER | Part.FEATHER | Part.MOTION | Part.BED) | Part.TRIAL
-    problem = replace(fit.problem, parts=kept, scatter=None, recalled=None, hold_radius=False)
+    problem = restarted(fit.problem, parts & Part.BED)
     return _ghosted(problem, guess, pulse_s, [0.0, -0.5 if Part.GHOST in parts else 1.0])
+
+
+def restarted(problem: Problem, echoes: Part) -> Problem:
+    """For another trial, with these echoes and the parts that move an arrival by whole cycles."""
+    kept = problem.parts & (Part.TRIGGER | Part.FEATHER | Part.MOTION) | echoes | Part.TRIAL
+    return replace(problem, parts=kept, scatter=None, recalled=None, hold_radius=False)
 
 
 def _ghosted(
@@ -58,6 +63,7 @@ def _ghosted(
         start = moved(
             fit, fit.inverse((fit.prior_sd > 0) & (np.arange(u.N_UNKNOWNS) <= u.SPEED)) @ fit.gradient
         )
+        start[u.Z] = abs(start[u.Z])  # above the sea, the source would only swap parts with its ghost
         start[u.BED_Z] = found[u.BED_Z] + start[u.Z] - found[u.Z]
         yield replace(problem, parts=problem.parts | Part.GHOST), start
 

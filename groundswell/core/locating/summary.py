@@ -11,6 +11,7 @@ from groundswell.core.locating.finding import Finding
 from groundswell.core.locating.fitting import Fit, linearise
 from groundswell.core.locating.fix import Emission, Fix, Flag, Surroundings
 from groundswell.core.locating.geometry import Spread
+from groundswell.core.locating.medians import median
 from groundswell.core.locating.unknowns import Part
 from groundswell.core.traces import Array
 
@@ -74,7 +75,7 @@ def _emission(found: Finding, guess: Array, inverse: Array, distortion: float) -
     if found.matcher is None:
         return None
     band = found.matcher.band
-    response, heard = band.log_response(guess), band.root > 0.5 * np.median(band.root)
+    response, heard = band.log_response(guess), band.root > 0.5 * median(band.root)
     return Emission(
         float(np.degrees(guess[u.PHASE])),
         float(np.degrees(np.sqrt(inverse[u.PHASE, u.PHASE]))),

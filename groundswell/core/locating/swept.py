@@ -8,7 +8,7 @@ import numpy as np
 from groundswell.core.locating import unknowns as u
 from groundswell.core.locating.channels import Channels
 from groundswell.core.locating.compression import Compressed, Compressor
-from groundswell.core.locating.consensus import LEAST_CHANNELS, Event, delayed_event, find_events
+from groundswell.core.locating.consensus import LEAST_CHANNELS, Event, Picks, delayed_event, find_events
 from groundswell.core.locating.envelopes import Envelopes
 from groundswell.core.locating.finding import (
     EARLIER_WAVE,
@@ -35,6 +35,7 @@ _ONE_CHANNEL_SDS = 4.0
 _STRONG_SDS = 6.0
 _LEAST_COHERENCE, _LEAST_REVERSED_COHERENCE = 0.72, 0.85
 _OVERSHADOWING_SDS = 50.0
+_FAINT_SHARE = 0.5  # of the channels, picked
 
 
 class SweptSearch:
@@ -149,8 +150,13 @@ class SweptSearch:
 
     def _starts(self, event: Event, loose: bool) -> Iterator[Trial]:
         problem = replace(self._problem, parts=Part.TRIAL | Part.TRIGGER if event.delayed else Part.TRIAL)
+        faint = not loose and len(self._picks.channel) < _FAINT_SHARE * len(problem.spread)
         for start in ghost_starts(problem, event.guess, self._compressor.pulse_s):
-            yield from in_phase(*start, self._matcher.fork(), loose)
+            trials = list(in_phase(*start, self._matcher.fork(), loose))
+            # A faint wave lets a free lag wander off after the noise, so it is tried without one too.
+            if faint and start[0].parts == Part.TRIAL:
+                yield replace(problem, parts=Part.NONE), trials[0][1], trials[0][2].fork()
+            yield from trials
 
     def _led_guesses(self, problem: Problem, lead: Lead) -> Iterator[Array]:
         yield lead.guess
@@ -171,7 +177,7 @@ class SweptSearch:
         fit, amplitudes = solution.fit, matcher.amplitudes
         ghost_s = matcher.paths.lag_s[:, 1 if Part.GHOST in fit.problem.parts else 0]
         highest, leak = self._envelopes.around(fit.timing.time_s, ghost_s)
-        units = self._compressed.noise / matcher.noise
+        units = self._compressed.noise / matcher.weighed_noise
         turned, dead = amplitudes.chances[1] > 0.999, amplitudes.chances[2] > 0.999
         seen = np.where(turned, -amplitudes.seen, amplitudes.seen)
         # What the envelope does not show, or a stronger wave explains, is a side lobe.
@@ -188,24 +194,29 @@ class SweptSearch:
             if coherence < (_LEAST_REVERSED_COHERENCE if turned.mean() > 0.3 else _LEAST_COHERENCE):
                 self.reason = NO_WAVEFRONT
                 return None
-            if _too_many_given_up(fit, (seen / units / highest)[strong], strong, turned):
+            if _too_many_given_up(fit, (seen / units / highest)[strong], strong, turned, self._picks):
                 self.reason = NO_WAVEFRONT
                 return None
         if reason := EARLIER_WAVE if self._picks.precede(fit.timing.time_s) else implausible(solution):
             self.reason = reason
             return None
         lost = dead & (highest > _STRONG_SDS) & (leak < 1)
-        flags = np.select([lost, dead, turned], [Flag.MISFIT, Flag.DEAD, Flag.REVERSED], 0)
+        flags = np.where(
+            lost, Flag.MISFIT.value, np.where(dead, Flag.DEAD.value, turned * Flag.REVERSED.value)
+        )
         sharp = fit.timing.precision * (self._compressor.pulse_s / 8) ** 2 > 1
         snr = float(np.sqrt(max(amplitudes.expected @ seen, 1)))
         return Finding(solution, snr, sharp & ~dead, flags, matcher, coherence)
 
 
-def _too_many_given_up(fit: Fit, coherence: Array, strong: Array, turned: Array) -> bool:
+def _too_many_given_up(fit: Fit, coherence: Array, strong: Array, turned: Array, picks: Picks) -> bool:
     """Some channels can always be made to fit by giving up the rest. `coherence` is of the `strong` ones."""
     lost = (fit.trust[strong] < 0.5) | (turned[strong] & (coherence < _LEAST_REVERSED_COHERENCE))
     ranges_m = fit.problem.spread.ranges_m(fit.guess[:3])[strong]
+    few = len(strong) < 3 * LEAST_CHANNELS
     # Among many channels, the far ones may be overshadowed and yet be right.
     judged = (ranges_m < 1.5 * ranges_m.min()) | (len(lost) < 3 * LEAST_CHANNELS)
     lost |= judged & (coherence < _LEAST_COHERENCE)
-    return bool(len(strong) - lost.sum() < max(LEAST_CHANNELS, 0.75 * len(strong)))
+    given_up = picks.before(fit.timing.time_s) & few
+    given_up[strong] |= lost
+    return bool(np.sum(~given_up) < max(LEAST_CHANNELS, 0.75 * len(strong)))

@@ -6,7 +6,7 @@ from groundswell.core.jit import kernel
 from groundswell.core.traces import Array
 
 # The first columns of a channel's own normal equations. The paths' causes follow, then the source's shapes.
-SIZE, SHIFT, RATE, FIRST_CAUSE = range(4)
+SIZE, SHIFT, MOVING_AWAY, SINKING, FIRST_CAUSE = range(5)
 
 
 @kernel(nogil=True, vector_math=True)
@@ -63,6 +63,7 @@ def compare(
     size: Array,
     rate: Array,
     rate_per_s: Array,
+    direct_slopes: Array,
     lag_slopes: Array,
     size_slopes: Array,
     products: Array,
@@ -70,8 +71,9 @@ def compare(
 ) -> None:
     """The inner products of each channel's wave and its derivatives, with the recording as the last column.
 
-    `source` is the emitted spectrum, and `shapes` are the complex derivatives of its logarithm. Only the
-    lower triangle of `products` is filled.
+    `source` is the emitted spectrum, and `shapes` are the complex derivatives of its logarithm.
+    `direct_slopes` are those of the direct wave's time by the level distance and by z, which are also the
+    first two causes. Only the lower triangle of `products` is filled.
     """
     bins, causes, count = len(turn), lag_slopes.shape[1], products.shape[1]
     columns, real, imaginary = np.empty((count, 2 * bins)), np.empty(bins), np.empty(bins)
@@ -104,9 +106,12 @@ def compare(
             waves[n, k] = complex(real[k], imaginary[k])
             columns[-1, k], columns[-1, bins + k] = spectra[n, k].real, spectra[n, k].imag
         _add(columns[SHIFT], real, imaginary, turn, 0j, -1j)
-        for k in range(bins):
-            columns[RATE, k] = columns[SHIFT, k] * emitted_s[k]
-            columns[RATE, bins + k] = columns[SHIFT, bins + k] * emitted_s[k]
+        # A velocity is a change of place that grows through the sweep, and each echo feels it differently.
+        for way in range(2):
+            moving, echoes = columns[MOVING_AWAY + way], columns[FIRST_CAUSE + way]
+            for k in range(2 * bins):
+                change = direct_slopes[n, way] * columns[SHIFT, k] + (echoes[k] if causes else 0.0)
+                moving[k] = change * emitted_s[k if k < bins else k - bins]
         for shape in range(len(shapes)):
             column = columns[FIRST_CAUSE + causes + shape]
             upper, lower, c, d = column[:bins], column[bins:], shapes_real[shape], shapes_imaginary[shape]

@@ -11,7 +11,7 @@ import groundswell as gs
 @pytest.mark.parametrize(
     ("name", "receiver_sd_m"), [("dechorate-6", 0.02), ("dechorate-12", 0.02), ("polimi-line", 0.005)]
 )
-def test_every_shot_is_fixed_in_its_own_units_and_none_at_the_speed_of_water(data, name, receiver_sd_m):
+def test_every_shot_is_fixed_in_its_own_units_and_none_at_a_wrong_speed(data, name, receiver_sd_m):
     folder = data / "swept-arrays" / name
     tolerance_m = json.loads((folder / "about.json").read_text())["tolerance_m"]
     with np.load(folder / "shots.npz") as stored:
@@ -25,3 +25,4 @@ def test_every_shot_is_fixed_in_its_own_units_and_none_at_the_speed_of_water(dat
         assert miss_m.max() < 0.15
     for told_m in (None, receiver_sd_m):
         assert not gs.locate(*given, receiver_sd_m=told_m).ok
+    assert not gs.locate(*given, speed_m_s=170, receiver_sd_m=receiver_sd_m).ok

@@ -133,6 +133,22 @@ def test_everything_at_once_over_a_close_seabed():
     assert fix.surroundings.seabed_m == pytest.approx(70, abs=1)
 
 
+@pytest.mark.parametrize(("source_m", "depth_m"), [((-110, 0, 52), 11), ((135, 0, 53), 14)])
+def test_a_seabed_echo_that_comes_with_the_ghost_is_told_from_it(source_m, depth_m):
+    sea, cable_m = Sea(surface=-0.95, seabed=0.4, seabed_m=source_m[2] + 10), cables(depth_m=depth_m)
+    fix = gs.locate(record(source_m, cable_m, sea), cable_m, DT_S, SWEEP, in_plane=True)
+    assert_found(fix, source_m, 1)
+    assert fix.surroundings.seabed_m == pytest.approx(sea.seabed_m, abs=1)
+
+
+def test_the_ghost_of_a_source_passing_close_over_nodes_tells_its_depth_and_its_side():
+    nodes_m, source_m = NODES_M * (1, 1, 0.35), (30, 20, 58)
+    gather = record(source_m, nodes_m, Sea(surface=-1), 10, motion=Motion(AHEAD))
+    fix = gs.locate(gather, nodes_m, DT_S, SWEEP)
+    assert_found(fix, source_m)
+    assert not fix.unresolved and fix.sd[2] < 0.5
+
+
 def test_a_fast_seabed_reflects_as_its_impedances_say_and_wholly_beyond_the_critical_angle():
     sine = np.sin(np.radians([0, 30, 50]))
     ratio = 1.9 * 1.2 * np.sqrt(1 - sine**2) / np.sqrt(1 - (1.2 * sine) ** 2)

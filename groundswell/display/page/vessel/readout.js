@@ -22,7 +22,7 @@ function differences(shot) {
   const axes = { inline: "in", crossline: "cross", depth: "down" };
   return Object.entries(axes)
     .filter(([axis]) => shot[`${axis}_from_nominal_m`] !== null)
-    .map(([axis, word]) => `${word} ${signed(shot[`${axis}_from_nominal_m`], 1)}`)
+    .map(([axis, word]) => `${word}\u00a0${signed(shot[`${axis}_from_nominal_m`], 1)}`)
     .join(", ");
 }
 
@@ -30,7 +30,7 @@ const FIGURES = {
   Shot: (shot) => ({
     value: fixed(shot.shot),
     unit: shot.ok ? "" : "no fix",
-    note: shot.ok ? `fixed, SNR ${fixed(shot.snr_db)} dB; error mostly ${shot.leading_error}` : shot.reason,
+    note: shot.ok ? `fixed, SNR ${fixed(shot.snr_db)} dB; error: ${shot.leading_error}` : shot.reason,
     level: shot.ok ? "" : "bad",
   }),
   "Source depth": (shot) =>
@@ -46,7 +46,7 @@ const FIGURES = {
       : {
           value: signed(shot.phase_deg, 0),
           unit: "°",
-          note: `distortion ${fixed(100 * shot.distortion)} %, lag ${fixed(1e3 * shot.lag_s, 1)} ms`,
+          note: `distortion ${fixed(100 * shot.distortion)} %, lag\u00a0${fixed(1e3 * shot.lag_s, 1)}\u00a0ms`,
         },
   "Bad channels": (shot, info) => {
     const counts = ["dead", "noisy", "reversed", "missing"].map((fault) => [
