@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -82,9 +83,27 @@ def _keep_shots(context: click.Context, _: click.Parameter, shots: bool) -> None
         _put(context, "input.kind", "shots")
 
 
-def _keep_core(context: click.Context, _: click.Parameter, core: tuple[float, float] | None) -> None:
-    for name, value in zip(("depth.core_distance_m", "depth.core_thickness_m"), core or (), strict=False):
-        _put(context, name, value)
+def _keep_cores(context: click.Context, parameter: click.Parameter, given: tuple[Any, ...]) -> None:
+    """Those of all three flags together take the place of the cores in a settings file or a recording."""
+    cores: list[Any] = context.meta.setdefault("groundswell.cores", [])
+    if parameter.name == "cores":
+        from groundswell.drivers.core_files import read_cores
+
+        cores += [core for path in given for core in read_cores(path)]
+    else:
+        cores += [dict(zip(("distance_m", "thickness_m", "layer"), core, strict=False)) for core in given]
+    if cores:
+        for name, value in (("cores", cores), ("core_distance_m", None), ("core_thickness_m", None)):
+            _put(context, f"depth.{name}", value)
+
+
+def _keep_start(context: click.Context, _: click.Parameter, starts: tuple[str, ...]) -> None:
+    if len(set(starts)) > 1:
+        raise click.BadParameter(
+            "a line has one start; for more points, track it and then use groundswell edit --through"
+        )
+    for start in starts:
+        _put(context, "track.start", [part.strip() for part in start.split(",")])
 
 
 def _keep_plate(context: click.Context, _: click.Parameter, path: Path | None) -> None:
@@ -163,12 +182,32 @@ locating = together(
     setting("--spacing", "locate.geometry.spacing_m", "METRES", "Channels lie this far apart on a line."),
     setting("--receiver-sd", "locate.receiver_sd_m", "METRES", "How well their positions are known."),
 )
+_core_option = partial(click.option, multiple=True, expose_value=False, callback=_keep_cores)
+coring = together(
+    _core_option(
+        "--core", type=(float, float), metavar="DISTANCE_M THICKNESS_M",
+        help="Calibrate the top layer's speed on a core. Give any number.",
+    ),
+    _core_option(
+        "--layer-core", type=(float, float, int), metavar="DISTANCE_M THICKNESS_M LAYER",
+        help="The same, with one layer's own thickness.",
+    ),
+    _core_option("--cores", type=PATH, metavar="FILE", help="The same, from a CSV table."),
+)  # fmt: skip
+drop_edits = click.option("--drop-edits", is_flag=True, help="Leave behind the edits of a reviewed line.")
 tracking = together(
     setting("--method", "track.method", "NAME", "causal (the default), lag, smooth or viterbi."),
     setting("--lag", "track.lag", "TRACES", "How far --method lag looks ahead."),
     setting("--layers", "track.layers", "N", "How many layers to follow."),
     setting("--window", "track.window", "FIRST,LAST", "Search only these samples."),
-    setting("--start", "track.start", "TRACE,SAMPLE", "Follow the echo at this place."),
+    click.option(
+        "--start",
+        metavar="TRACE,SAMPLE",
+        multiple=True,
+        expose_value=False,
+        callback=_keep_start,
+        help="Follow the echo at this place.",
+    ),
     setting(
         "--target", "track.target", "peak|onset", "An echo's main lobe, or where the first return begins."
     ),
@@ -191,14 +230,7 @@ tracking = together(
         "FORWARD,RIGHT,DOWN",
         "Metres from the GPS antenna to the sensor.",
     ),
-    click.option(
-        "--core",
-        type=(float, float),
-        metavar="DISTANCE_M THICKNESS_M",
-        expose_value=False,
-        callback=_keep_core,
-        help="Calibrate the speed on a core.",
-    ),
+    coring,
     click.option(
         "--plate",
         type=PATH,

@@ -11,10 +11,15 @@ from groundswell.core.traces import TraceBlock
 from groundswell.drivers.source import TraceSource
 from groundswell.jobs.base import Job
 from groundswell.jobs.choice import job_for
+from groundswell.jobs.profile.job import ProfileJob
+from groundswell.jobs.profile.scale import doubt_of_cores
+from groundswell.offline.editing.carrying import carry_edits
 from groundswell.settings.tables import Settings
 from groundswell.store.action_schedule import ActionSchedule, actions_of
 from groundswell.store.actions import Action
 from groundswell.store.folders import new_line_folder
+from groundswell.store.line_source import note_source
+from groundswell.store.review.line import ReviewedLine
 from groundswell.store.tables.alarm_log import AlarmLog
 
 
@@ -24,22 +29,35 @@ def check_line(source: TraceSource, settings: Settings) -> None:
     start, n_traces = settings.track.start, -(-source.count() // source.info.n_channels)
     if source.info.kind == "profile" and start is not None and start[0] >= n_traces:
         raise SettingsError(f"start trace {start[0]} is past the line's end; use 0 to {n_traces - 1}")
+    if doubt := doubt_of_cores(source.info, settings.depth):
+        raise SettingsError(doubt)
 
 
 def run_job(
-    source: TraceSource, settings: Settings, out: Path, advance: Callable[[int], None] = lambda _: None
+    source: TraceSource,
+    settings: Settings,
+    out: Path,
+    advance: Callable[[int], None] = lambda _: None,
+    edited: ReviewedLine | None = None,
 ) -> Job:
     """Write the results into a new folder under `out`. `advance` hears how many more traces are done."""
     folder = new_line_folder(out, source.info.name)
     try:
-        return fill_folder(source, settings, folder, advance)
+        return fill_folder(source, settings, folder, advance, edited)
     except GroundswellError:
         with suppress(OSError):  # it stays if it holds anything
             folder.rmdir()
         raise
 
 
-def fill_folder(source: TraceSource, settings: Settings, folder: Path, advance: Callable[[int], None]) -> Job:
+def fill_folder(
+    source: TraceSource,
+    settings: Settings,
+    folder: Path,
+    advance: Callable[[int], None],
+    edited: ReviewedLine | None = None,
+) -> Job:
+    """`edited` is an earlier folder of the same traces, whose edits are to be kept."""
     alarms: list[Alarm] = []
 
     def keep(result: Result) -> None:
@@ -64,6 +82,11 @@ def fill_folder(source: TraceSource, settings: Settings, folder: Path, advance: 
         take(schedule.due(math.inf))
     finally:
         job.finish()
+    if isinstance(job, ProfileJob):
+        note_source(folder, source, settings)
+        if edited:
+            carry_edits(edited, ReviewedLine(folder))
+            job.take_in_review()
     log = AlarmLog(folder)
     for alarm in alarms:
         log.add(alarm)

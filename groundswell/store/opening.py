@@ -12,6 +12,7 @@ from groundswell.core.settings import build
 from groundswell.core.traces import HEADER, Array, intervals_s
 from groundswell.drivers.formats.detect import open_file
 from groundswell.drivers.source import InputSettings, TraceSource
+from groundswell.store.line_source import LineSource, noted_source
 from groundswell.store.recording.reader import Recording, is_recording
 
 
@@ -34,6 +35,11 @@ def open_line(
     if path.is_dir() and (inner := min(path.glob("*/recording-*.mcap"), default=None)):
         raise FileError(f"{path} holds the folders of lines; give one of them, such as {inner.parent}")
     return open_file(path, settings, detect_shots=detect_shots)
+
+
+def source_of(path: Path) -> LineSource | None:
+    """What a folder of results, with no recording of its own, says that it was tracked from."""
+    return noted_source(path) if path.is_dir() and not is_recording(path) else None
 
 
 def read_channel(source: TraceSource, channel: int) -> Line:

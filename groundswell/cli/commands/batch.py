@@ -11,10 +11,13 @@ from groundswell.cli import options
 @click.option("--jobs", type=click.IntRange(1), metavar="N", help="Local processes; by default, one a core.")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead.")
 @options.tracking
+@options.drop_edits
 @options.locating
 @options.reading
 @options.config
-def batch(paths: tuple[Path, ...], out: Path, jobs: int | None, scheduler: str | None) -> int:
+def batch(
+    paths: tuple[Path, ...], out: Path, jobs: int | None, scheduler: str | None, drop_edits: bool
+) -> int:
     """Reprocess many lines, skipping those already done. Exits 1 if any failed."""
     from collections import Counter
 
@@ -22,7 +25,7 @@ def batch(paths: tuple[Path, ...], out: Path, jobs: int | None, scheduler: str |
     from groundswell.core.cores import usable_cores
     from groundswell.offline.batch import campaign, pools
 
-    tasks, outcomes = campaign.plan(paths, options.chosen_settings(), out)
+    tasks, outcomes = campaign.plan(paths, options.chosen_settings(), out, not drop_edits)
     work = (
         pools.run_on_cluster(tasks, scheduler)
         if scheduler

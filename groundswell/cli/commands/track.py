@@ -18,19 +18,22 @@ from groundswell.cli import options
 @options.setting(
     "--moveout", "surface.moveout_speed_m_s", "M/S", "Take out the shots' moveout at this speed."
 )
+@options.drop_edits
 @options.reading
 @options.config
-def track(files: tuple[Path, ...], out: Path, surface: bool) -> None:
+def track(files: tuple[Path, ...], out: Path, surface: bool, drop_edits: bool) -> None:
     """Track the layers in files, and write picks and a picture."""
     import numpy as np
 
     from groundswell.cli.console import progress, show_facts
     from groundswell.cli.files import later_warnings, open_with_settings
     from groundswell.drivers.formats.detect import data_file
+    from groundswell.offline.editing.carrying import edited_line
     from groundswell.offline.job_from_file import run_job
 
     # A wildcard names a line again by each of its sidecars.
-    opened = [open_with_settings(file) for file in dict.fromkeys(map(data_file, files))]
+    files = tuple(dict.fromkeys(map(data_file, files)))
+    opened = [open_with_settings(file) for file in files]
     if surface:
         from groundswell.offline.surfaces import map_surfaces
 
@@ -41,7 +44,8 @@ def track(files: tuple[Path, ...], out: Path, surface: bool) -> None:
         }
         show_facts(opened[0][0].info.name, {"traces": len(rows), **found, "folder": folder})
         return
-    for source, settings in opened:
+    for file, (source, settings) in zip(files, opened, strict=True):
+        edited = None if drop_edits else edited_line(file)
         with later_warnings(source), progress("tracking", source.count()) as advance:
-            job = run_job(source, settings, out, advance)
+            job = run_job(source, settings, out, advance, edited)
         show_facts(source.info.name, {"traces": source.count(), **job.summary(), "folder": job.folder})

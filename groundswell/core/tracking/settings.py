@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import msgspec
 import numpy as np
 
+from groundswell.core.calibration.cores import Core
 from groundswell.core.errors import SettingsError
 from groundswell.core.settings import Section
 from groundswell.core.traces import Positive
@@ -191,8 +192,8 @@ class TrackSettings(Section, frozen=True):
 class DepthSettings(Section, frozen=True):
     """The `[depth]` table: how times become depths.
 
-    A plate or a core sets the top layer's speed, in place of the one given. A list gives each layer's, and
-    its last value serves the layers below.
+    A plate sets the top layer's speed, and a core its own layer's, in place of the one given. A list gives
+    each layer's, and its last value serves the layers below.
     """
 
     speed_m_s: float | tuple[float, ...] | None = None
@@ -201,6 +202,13 @@ class DepthSettings(Section, frozen=True):
     core_distance_m: float | None = None
     core_thickness_m: Positive | None = None
     plate_amplitude: Positive | None = None
+    cores: tuple[Core, ...] = ()
+
+    @property
+    def all_cores(self) -> tuple[Core, ...]:
+        if self.core_distance_m is None or self.core_thickness_m is None:
+            return self.cores
+        return (Core(self.core_distance_m, self.core_thickness_m), *self.cores)
 
     def __post_init__(self) -> None:
         if (self.core_distance_m is None) != (self.core_thickness_m is None):

@@ -7,7 +7,7 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
-from groundswell.core.errors import SettingsError
+from groundswell.core.errors import FileError, SettingsError
 from groundswell.core.positions import LeverArm
 from groundswell.core.results import Alarm, Picks, Section
 from groundswell.core.traces import Array, LineInfo, TraceBlock
@@ -19,18 +19,24 @@ from groundswell.core.tracking.measures.rows import PICK, RowMaker
 from groundswell.core.tracking.recognition.direct_wave import begins_late
 from groundswell.jobs.base import Emit, Job
 from groundswell.jobs.profile.memory import check_room
-from groundswell.jobs.profile.scale import doubt_of_scale
+from groundswell.jobs.profile.scale import doubt_of_cores, doubt_of_scale
 from groundswell.jobs.profile.second_pass import SecondPass
-from groundswell.jobs.profile.tally import Tally
+from groundswell.jobs.profile.tally import Tally, calibration_in_words
 from groundswell.settings.tables import Settings
 from groundswell.store.actions import Action, Automatic, Follow, SetSpeed, SetWindow, UsePulse
+from groundswell.store.review.day_file import DAY
+from groundswell.store.review.edit_log import EDITS
+from groundswell.store.review.line import ReviewedLine, Running
+from groundswell.store.review.pick_table import PICKS
+from groundswell.store.review.publishing import give_back, publish
 from groundswell.store.tables.number_table import Table
 
 
 class ProfileJob(Job):
     """Emits Picks and Alarm, and a "posterior" Section for each channel that is in `posterior_channels`.
 
-    picks.csv gets the refined picks if there are any. What needs the whole line replaces it at the end.
+    picks.csv gets the refined picks if there are any. What needs the whole line replaces it at the end:
+    the smoothers, cores and edits.
     """
 
     def __init__(self, info: LineInfo, settings: Settings, folder: Path, emit: Emit) -> None:
@@ -53,12 +59,15 @@ class ProfileJob(Job):
         self._unrefined: dict[int, tuple[Array, Array]] = {}  # headers and moves, by channel
         self._watch = Watch(settings.alarms, info.n_channels)
         self._tally = Tally(info, live.layers)
-        again = settings.track.needs_whole_line or settings.depth.core_distance_m is not None
+        again = settings.track.needs_whole_line
         self._second_pass = (
             SecondPass(info, msgspec.structs.replace(settings, track=whole), folder) if again else None
         )
-        self._table = Table(folder / "picks.csv", PICK)
-        self._doubt = doubt_of_scale(info, settings.depth)
+        give_back(folder)
+        self._table = Table(folder / PICKS, PICK)
+        self._doubt = doubt_of_scale(info, settings.depth) or doubt_of_cores(info, settings.depth)
+        self._typed_m_s: list[float] = []
+        self._of_review: dict[str, str] = {}
         self.posterior_channels: set[int] = set()
 
     def process(self, block: TraceBlock) -> None:
@@ -154,6 +163,7 @@ class ProfileJob(Job):
 
     def act(self, action: Action) -> None:
         if isinstance(action, SetSpeed):
+            self._typed_m_s.append(action.speed_m_s)
             self._causal_rows.set_speed(action.speed_m_s)
             self._refined_rows.set_speed(action.speed_m_s)
             if self._second_pass:
@@ -191,16 +201,36 @@ class ProfileJob(Job):
         self._table.close()
         if second_pass := self._second_pass:
             self._second_pass = None
-            self._tally.forget_rows()
-            self._tally.core_missed = second_pass.replace_table(
-                self.folder / "picks.csv", self._tally.add_rows
-            )
+            self._tally.forget_rows(self.settings.track.layers)
+            give_back(self.folder)
+            second_pass.replace_table(self.folder / PICKS, self._tally.add_rows)
+        if (
+            self.settings.depth.all_cores
+            or (self.folder / EDITS).exists()
+            or (self.folder.parent / DAY).exists()
+        ):
+            self.take_in_review()
+
+    def take_in_review(self) -> None:
+        """After `finish`: put the edits and the whole line's calibration into the table, summary and picture."""
+        try:
+            line = ReviewedLine(self.folder, Running(self.info, self.settings, self._typed_m_s))
+            publish(line, as_owner=True)
+        except FileError as error:
+            self._of_review = {"edits and cores": f"not used: {error}"}
+            return
+        self._tally.forget_rows(len(line.layers))
+        for rows in line.blocks():
+            self._tally.add_rows(rows)
+        self._of_review = calibration_in_words(line) | (
+            {"edits": f"{len(line.steps)} kept"} if line.steps else {}
+        )
 
     def draw(self) -> None:
         self._tally.draw(self.folder / "picks.png")
 
     def summary(self) -> dict[str, str]:
-        return self._tally.summary()
+        return self._tally.summary() | self._of_review
 
 
 def _by_channel(headers: Array) -> Iterator[tuple[int, slice | Array]]:

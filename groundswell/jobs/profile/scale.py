@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from groundswell.core.calibration.cores import check_reach
+from groundswell.core.errors import SettingsError
 from groundswell.core.traces import LineInfo
 from groundswell.core.tracking.settings import DepthSettings
 
@@ -24,3 +26,13 @@ def doubt_of_scale(info: LineInfo, depth: DepthSettings) -> str:
         f"at {speed_m_s:.4g} m/s and {info.dt_s:.4g} s a sample the record would reach {reach} deep; "
         "check the speed, and give the right interval with --dt (dt_s)"
     )
+
+
+def doubt_of_cores(info: LineInfo, depth: DepthSettings) -> str:
+    """Empty unless one is impossible."""
+    try:
+        for core in depth.all_cores if info.kind == "profile" else ():
+            check_reach(core, info)
+    except SettingsError as error:
+        return str(error)
+    return ""

@@ -1,4 +1,4 @@
-"""Picks that need the whole line: the smoothers, a fitted model, and depths from a core."""
+"""Picks that need the whole line: the smoothers, and a fitted model."""
 
 import tempfile
 from collections.abc import Callable, Iterator
@@ -44,31 +44,23 @@ class SecondPass:
     def set_speed(self, speed_m_s: float) -> None:
         self._speeds_m_s[self._count] = speed_m_s
 
-    def replace_table(self, path: Path, tally: Callable[[Array], None]) -> bool:
-        """Track the line again and put the result at `path`. True if a core was given but never passed."""
+    def replace_table(self, path: Path, tally: Callable[[Array], None]) -> None:
+        """Track the line again and put the result at `path`."""
         with self.spool.flush() as file:
             if not self._count:
-                return False
+                return
             records = np.asarray(np.memmap(file, self._record, "r+", shape=self._count))
             for channel in range(self._info.n_channels):
                 self._track(records, channel)
-            scout, maker = (
-                RowMaker(self._info, self._settings.depth, self._settings.track.layers) for _ in range(2)
-            )
-            if self._settings.depth.core_distance_m is not None:
-                for _ in self._rows(records, scout, {}):
-                    pass
-                maker.take_core_from(scout)
             table = Table(unfinished := path.with_suffix(".unfinished"), PICK)
             try:
-                for rows in self._rows(records, maker, self._speeds_m_s):
+                for rows in self._rows(records):
                     table.add(rows)
                     table.flush()
                     tally(rows)
             finally:
                 table.close()
         unfinished.replace(path)
-        return scout.core_missed
 
     def _track(self, records: Array, channel: int) -> None:
         places = np.flatnonzero(records["header"]["channel"] == channel)
@@ -81,9 +73,9 @@ class SecondPass:
             records["picks"][places[done : done + len(picks)]] = picks
             done += len(picks)
 
-    def _rows(self, records: Array, maker: RowMaker, speeds_m_s: dict[int, float]) -> Iterator[Array]:
-        track = self._settings.track
-        lag = WHOLE_LINE if track.needs_whole_line else track.delay
+    def _rows(self, records: Array) -> Iterator[Array]:
+        maker = RowMaker(self._info, self._settings.depth, self._settings.track.layers)
+        speeds_m_s = self._speeds_m_s
         for first, stop in pairwise(
             sorted({*range(0, self._count, _BLOCK_TRACES), *speeds_m_s, self._count})
         ):
@@ -92,4 +84,4 @@ class SecondPass:
             headers, moves, picks = (
                 np.array(records[name][first:stop]) for name in ("header", "moves", "picks")
             )
-            yield maker.rows(headers, moves, picks, lag)
+            yield maker.rows(headers, moves, picks, WHOLE_LINE)

@@ -1,33 +1,41 @@
 """What a profile line's summary and picture need, in bounded memory."""
 
+import math
 from pathlib import Path
 
 import numpy as np
 
 from groundswell.core.overview import Overview
 from groundswell.core.traces import Array, LineInfo, TraceBlock
-from groundswell.core.tracking.measures.doubts import SURE
+from groundswell.store.review.line import ReviewedLine
+from groundswell.store.review.states import in_doubt
 
 _DRAWN_CHANNELS = 4
 _DRAWN_TRACES = 2400
 _DRAWN_CELLS = 1 << 23
 _FLAGS = ("dead", "clipped", "glitched")
 _MOST_WAITING = 256
+_BASES = {
+    **{basis: f"from the {basis}" for basis in ("cores", "hyperbolas", "cores and hyperbolas")},
+    "day": "from the day's calibration",
+    "assumed": "assumed",
+}
 
 
 class Tally:
     def __init__(self, info: LineInfo, layers: int) -> None:
-        self._info, self._layers = info, layers
+        self._info = info
         self._capacity = max(2, min(_DRAWN_TRACES, _DRAWN_CELLS // info.n_samples))
         self._samples = [Overview(self._capacity) for _ in range(min(_DRAWN_CHANNELS, info.n_channels))]
-        self.core_missed = False
-        self.forget_rows()
+        self.forget_rows(layers)
 
-    def forget_rows(self) -> None:
+    def forget_rows(self, layers: int) -> None:
+        self._layers, self._numbers = layers, list(range(layers))
         self._rows = [Overview(self._capacity) for _ in self._samples]
         self._waiting: list[Array] = []
         self._traces = 0
         self._found, self._unsure, self._measured, self._thickness_m = np.zeros((4, self._layers))
+        self._assumed = np.zeros(layers, bool)
         self._flagged = dict.fromkeys(_FLAGS, 0)
 
     def add_traces(self, block: TraceBlock) -> None:
@@ -52,8 +60,10 @@ class Tally:
             -1, self._layers
         )
         self._traces += len(rows)
+        self._numbers = rows["layer"][0].tolist() if len(rows) else self._numbers
         self._found += np.isfinite(rows["sample"]).sum(0)
-        self._unsure += (np.isfinite(rows["sample"]) & (rows["presence"] < SURE)).sum(0)
+        self._unsure += (np.isfinite(rows["sample"]) & in_doubt(rows)).sum(0)
+        self._assumed |= rows["speed_assumed"].any(0)
         self._measured += np.isfinite(rows["thickness_m"]).sum(0)
         self._thickness_m += np.nansum(rows["thickness_m"], 0)
         for flag in _FLAGS:
@@ -73,10 +83,9 @@ class Tally:
                 text += (
                     f", mean thickness {f'{1000 * mean_m:.0f} mm' if abs(mean_m) < 1 else f'{mean_m:.2f} m'}"
                 )
-            facts[f"layer {layer}"] = text
+                text += " at an assumed speed" if self._assumed[layer] else ""
+            facts[f"layer {self._numbers[layer]}"] = text
         facts |= {flag: f"{count} traces" for flag, count in self._flagged.items() if count}
-        if self.core_missed:
-            facts["core"] = "not used, as no pick passes its distance; check core_distance_m"
         return facts
 
     def draw(self, path: Path) -> None:
@@ -88,3 +97,20 @@ class Tally:
             channel: (samples.rows, rows.rows) for channel, (samples, rows) in pairs if len(rows.rows)
         }:
             draw_picks(path, self._info, kept)
+
+
+def calibration_in_words(line: ReviewedLine) -> dict[str, str]:
+    facts = {
+        f"speed of {line.layer_name(layer)}": f"{speed_m_s:.4g} m/s ± {error:.1%}, {_BASES[basis]}"
+        for layer, speed_m_s, error, basis in line.calibration.layers
+        if basis in _BASES
+    }
+    for number, check in enumerate(line.calibration.cores, 1):
+        text = f"off by {1000 * check.misfit_m:+.0f} mm"
+        if math.isfinite(check.left_out_m):
+            text += f", and by {1000 * check.left_out_m:+.0f} mm when left out"
+        if check.objection:
+            text = f"not used: {check.objection}" + ("; check core_distance_m" if check.trace < 0 else "")
+        label = f"core {number}" if len(line.calibration.cores) > 1 else "core"
+        facts[label] = f"{check.core.thickness_m:g} m at {check.core.distance_m:g} m, {text}"
+    return facts

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import msgspec
+from msgspec.structs import replace
 
 from groundswell.core.errors import FileError, GroundswellError
 from groundswell.core.limits import check_size
@@ -18,9 +19,14 @@ from groundswell.core.settings import build
 from groundswell.drivers.formats.detect import data_file, is_data_file, known_suffixes
 from groundswell.settings.tables import Settings
 from groundswell.store.folders import make_folder, new_line_folder
-from groundswell.store.opening import open_line
+from groundswell.store.line_source import SOURCE, move_source
+from groundswell.store.opening import open_line, source_of
 from groundswell.store.recording.entries import settings_to_record
 from groundswell.store.recording.reader import is_recording
+from groundswell.store.review.day_file import DAY
+from groundswell.store.review.edit_log import EDITS
+from groundswell.store.review.line import ReviewedLine
+from groundswell.store.review.publishing import publish
 from groundswell.store.tables.row_file import as_cell
 
 _RECEIPT = "batch.json"
@@ -37,6 +43,7 @@ class Task:
     key: str
     out: Path
     settings: dict[str, Any]
+    keeps_edits: bool = True
 
 
 class Outcome(msgspec.Struct):
@@ -49,7 +56,9 @@ class Outcome(msgspec.Struct):
     results: dict[str, str] = {}
 
 
-def plan(paths: Sequence[Path], settings: Settings, out: Path) -> tuple[list[Task], list[Outcome]]:
+def plan(
+    paths: Sequence[Path], settings: Settings, out: Path, keeps_edits: bool = True
+) -> tuple[list[Task], list[Outcome]]:
     """The lines still to do, and the outcomes of those that an earlier run finished."""
     lines = {path.resolve(): name for given in paths for path, name in _lines_under(given, out.resolve())}
     if not lines:
@@ -60,7 +69,8 @@ def plan(paths: Sequence[Path], settings: Settings, out: Path) -> tuple[list[Tas
     plain = settings_to_record(settings) | {"input": msgspec.to_builtins(settings.input)}
     finished = {outcome.key: outcome for outcome in _receipts(out)}
     named = [Path(file) for file in (settings.locate.sweep.file, settings.locate.geometry.file) if file]
-    tasks = [Task(path, name, _key(path, named, plain), out.resolve(), plain) for path, name in lines.items()]
+    keys = {path: _key(path, named + [path / EDITS] * keeps_edits, plain) for path in lines}
+    tasks = [Task(path, name, keys[path], out.resolve(), plain, keeps_edits) for path, name in lines.items()]
     return [task for task in tasks if task.key not in finished], [
         finished[task.key] for task in tasks if task.key in finished
     ]
@@ -69,14 +79,14 @@ def plan(paths: Sequence[Path], settings: Settings, out: Path) -> tuple[list[Tas
 def _lines_under(given: Path, out: Path) -> Iterator[tuple[Path, str]]:
     if not given.exists():
         raise FileError(f"{given} is not there; give data files, recordings or folders of them")
-    if given.is_file() or is_recording(given):
+    if given.is_file() or is_recording(given) or (given / SOURCE).is_file():
         yield data_file(given), given.resolve().stem
         return
     for path in sorted(given.rglob("*")):
         relative = path.relative_to(given)
         hidden = any(part.startswith(".") for part in relative.parts)
         is_result = given.resolve() in out.parents and out in path.resolve().parents
-        is_line = is_recording(path) if path.is_dir() else is_data_file(path)
+        is_line = (is_recording(path) or (path / EDITS).is_file()) if path.is_dir() else is_data_file(path)
         if is_line and not (hidden or is_result):
             yield path, "_".join((relative if path.is_dir() else relative.with_suffix("")).parts)
 
@@ -108,21 +118,31 @@ def _receipts(out: Path) -> Iterator[Outcome]:
 
 def process(task: Task) -> Outcome:
     """Runs in a worker. A line's folder gets its name only once it is complete."""
+    from groundswell.offline.editing.carrying import edited_line
     from groundswell.offline.job_from_file import fill_folder
 
     try:
         settings = build(Settings, task.settings)
-        source = open_line(task.path, settings.input, detect_shots=True)
+        path, noted = task.path, source_of(task.path)
+        if noted:
+            given = {name: value for name, value in task.settings["input"].items() if value}
+            path, settings = noted.find(path), replace(settings, input=replace(noted.input, **given))
+        source = open_line(path, settings.input, detect_shots=True)
         check_size(source.info)
         unfinished = Path(tempfile.mkdtemp(prefix=f"{_UNFINISHED}{task.key}-", dir=task.out)) / "line"
         unfinished.mkdir()
-        results = fill_folder(source, settings, unfinished, lambda _: None).summary()
+        edited = edited_line(task.path) if task.keeps_edits else None
+        results = fill_folder(source, settings, unfinished, lambda _: None, edited).summary()
         outcome = Outcome(
             _as_text(task.path), task.key, "done", "", source.count(), "; ".join(source.warnings), results
         )
         (unfinished / _RECEIPT).write_bytes(msgspec.json.encode(outcome))
         folder = new_line_folder(task.out, task.name)
         for path in sorted(unfinished.iterdir(), key=lambda path: path.name == _RECEIPT):
+            if path.name == _RECEIPT and (noted := source_of(folder)):
+                move_source(folder, noted, source)
+                if (task.out / DAY).exists():
+                    publish(ReviewedLine(folder))
             path.rename(folder / path.name)
     except (GroundswellError, OSError) as error:
         return failure(task, str(error))

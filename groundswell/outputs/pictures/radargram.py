@@ -21,7 +21,7 @@ def draw_picks(path: Path, info: LineInfo, channels: Mapping[int, tuple[Array, A
             axes, with_gain(samples), (rows["trace"][0, 0], rows["trace"][-1, 0]), _interval_s(rows, info), 4
         )
         for layer in range(rows.shape[1]):
-            _draw_layer(axes, rows[:, layer], layer)
+            _draw_layer(axes, rows[:, layer], int(rows["layer"][0, layer]))
         for trace in rows["trace"][rows["mark"][:, 0] > 0, 0]:
             axes.axvline(trace, 0.97, 1, color=COLOURS[4])
         axes.legend(loc="lower left", markerscale=4, fontsize="small")

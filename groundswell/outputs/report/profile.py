@@ -14,8 +14,9 @@ from groundswell.core.tracking.measures.doubts import DoubtFinder
 from groundswell.core.tracking.settings import AlarmSettings
 from groundswell.outputs.report.document import NOTHING, Document, counted, number
 from groundswell.outputs.report.profile_charts import SDS_IN_95_PERCENT, Measure, draw_line, draw_route
-from groundswell.outputs.report.tallies import MOST_LISTED, Spread, Stretch, Stretches, chunks_of
+from groundswell.outputs.report.tallies import MOST_LISTED, Spread, Stretch, Stretches
 from groundswell.store.recording.reader import Recording
+from groundswell.store.tables.result_records import chunks_of
 
 _FLAGS = ("dead", "clipped", "glitched")
 _COLUMNS = (

@@ -3,48 +3,15 @@
 import heapq
 import itertools
 import math
-from collections.abc import Iterator
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from groundswell.core.errors import FileError
 from groundswell.core.overview import Overview
 from groundswell.core.traces import Array
-from groundswell.drivers.tables import TRUTHS, UNKNOWN
-from groundswell.store.tables.result_records import result_records
 
 MOST_LISTED = 12
-_CHUNK_ROWS = 8192
 _SAMPLED_VALUES = 100_000
-
-
-def chunks_of(
-    path: Path, figures: tuple[str, ...], needed: int, words: tuple[str, ...] = ()
-) -> Iterator[Array]:
-    """Records of some columns. The first `needed` must be there; an empty or absent figure is NaN."""
-    dtype = np.dtype([(name, "f8") for name in figures] + [(name, "O") for name in words])
-    rows = (row for row in result_records(path) if isinstance(row.get(figures[0], 0), int | float))
-    while chunk := list(itertools.islice(rows, _CHUNK_ROWS)):
-        if absent := [name for name in figures[:needed] if name not in chunk[0]]:
-            raise FileError(f"{path} has no {absent[0]} column; put back the table that Groundswell wrote")
-        records = np.empty(len(chunk), dtype)
-        for name in figures:
-            records[name] = [_figure(path, name, row.get(name)) for row in chunk]
-        for name in words:
-            records[name] = [row.get(name) or "" for row in chunk]
-        yield records
-
-
-def _figure(path: Path, name: str, cell: Any) -> float:
-    if not isinstance(cell, str):
-        return math.nan if cell is None else cell
-    if cell.lower() in TRUTHS:
-        return TRUTHS[cell.lower()]
-    if cell.lower() in UNKNOWN:
-        return math.nan
-    raise FileError(f"{path} has {cell[:30]!r} in its {name} column; make it a plain number, or empty")
 
 
 class Spread:

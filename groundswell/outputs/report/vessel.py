@@ -11,7 +11,8 @@ from groundswell.core.traces import Array
 from groundswell.outputs.pictures.figures import COLOURS, new_figure
 from groundswell.outputs.report.document import Document, counted, number
 from groundswell.outputs.report.profile_charts import SDS_IN_95_PERCENT
-from groundswell.outputs.report.tallies import MOST_LISTED, Spread, chunks_of
+from groundswell.outputs.report.tallies import MOST_LISTED, Spread
+from groundswell.store.tables.result_records import chunks_of
 
 _FAULTS = ("dead", "noisy", "reversed", "missing")
 # column: label, factor, decimals

@@ -24,11 +24,11 @@ _MAX_CHUNK_BYTES = 64 << 20
 _WINDOW_BYTES = 1 << 14
 
 
-def messages_in(path: Path) -> Iterator[tuple[int, memoryview]]:
-    """The file offset and the data of each message in a whole chunk."""
+def messages_in(path: Path, offset: int = 0) -> Iterator[tuple[int, memoryview]]:
+    """The file offset and the data of each message in a whole chunk that begins at or after `offset`."""
     try:
         with path.open("rb") as file:
-            for start, records in _chunks(file, file_size(path)):
+            for start, records in _chunks(file, offset, file_size(path)):
                 place = 0
                 while place + _RECORD_HEAD.size <= len(records):
                     opcode, length = _RECORD_HEAD.unpack_from(records, place)
@@ -40,8 +40,7 @@ def messages_in(path: Path) -> Iterator[tuple[int, memoryview]]:
         raise FileError(f"cannot read {path}: {error.strerror}") from None
 
 
-def _chunks(file: BinaryIO, size: int) -> Iterator[tuple[int, memoryview]]:
-    offset = 0
+def _chunks(file: BinaryIO, offset: int, size: int) -> Iterator[tuple[int, memoryview]]:
     patience_bytes = 4 * size  # for failed checksums, so that no file takes more than linear time
     while offset + _CHUNK_HEAD.size <= size and patience_bytes > 0:
         file.seek(offset)

@@ -13,7 +13,7 @@ import numpy as np
 from groundswell.core.errors import FileError
 from groundswell.core.header_bytes import FIRST_BYTES, additions_fit, joined_headers, vendor_rows
 from groundswell.core.packing import UNREADABLE
-from groundswell.core.traces import HEADER, TraceBlock, joined_vendor
+from groundswell.core.traces import HEADER, LineInfo, TraceBlock, joined_vendor
 from groundswell.drivers.files import read_bytes
 from groundswell.drivers.navigation.repositioning import reposition
 from groundswell.drivers.source import InputSettings, TraceSource
@@ -102,24 +102,24 @@ class Recording(TraceSource):
             if (before := self._counts[index]) >= seq + count:
                 break
             parts.append(self._load(self._pieces[index]).rows(max(0, seq - before), seq + count - before))
-        return _joined(parts[1:] or parts)
+        return joined_blocks(parts[1:] or parts)
 
     def blocks(self, seq: int = 0) -> Iterator[TraceBlock]:
         run: list[TraceBlock] = []
         size = 0
         for piece in self._pieces[bisect_right(self._pieces, seq, key=lambda piece: piece.end) :]:
             if run and (size >= _BLOCK_BYTES or run[-1].end != piece.seq):
-                yield _joined(run)
+                yield joined_blocks(run)
                 run, size = [], 0
             run.append(self._load(piece).rows(max(0, seq - piece.seq)))
             size += piece.size
         if run:
-            yield _joined(run)
+            yield joined_blocks(run)
 
     def _scan(self, segment: Path) -> None:
         earlier_actions = len(self.actions)
         for offset, data in messages_in(segment):
-            match entry := _entry_of(segment, data):
+            match entry := entry_of(segment, data):
                 case Opening():
                     if (self._opening or entry).line != entry.line:
                         raise FileError(f"{self.path} mixes recordings of two lines; give one .mcap file")
@@ -167,24 +167,27 @@ class Recording(TraceSource):
             self.warn(f"{_in_words(self._declared)} lost before recording")
 
     def _load(self, piece: _Piece) -> TraceBlock:
-        entry = _entry_of(piece.path, memoryview(read_bytes(piece.path, piece.offset, piece.size)))
-        if not isinstance(entry, TracesEntry):
-            raise FileError(f"{piece.path} changed while it was being read; open it again")
-        count = len(entry.headers) // FIRST_BYTES
-        fits = additions_fit(count, entry.extras, entry.vendor)
-        headers = joined_headers(entry.headers, entry.extras if fits else b"")
-        if (
-            not fits
-            or len(entry.samples) != count * self.info.n_samples * self.info.dtype.itemsize
-            or not ((headers["channel"] >= 0) & (headers["channel"] < self.info.n_channels)).all()
-        ):
-            raise FileError(f"{piece.path} holds traces that do not fit its line; copy it again")
-        samples = np.frombuffer(entry.samples, self.info.dtype).reshape(count, -1)
+        block = traces_at(piece.path, piece.offset, piece.size, self.info)
         if self._one_interval:
-            headers["dt_s"] = np.nan
-        return self._placed(TraceBlock(entry.seq, samples, headers, vendor_rows(entry.vendor))).rows(
-            piece.seq - entry.seq
-        )
+            block.headers["dt_s"] = np.nan
+        return self._placed(block).rows(piece.seq - block.seq)
+
+
+def traces_at(segment: Path, offset: int, size: int, info: LineInfo) -> TraceBlock:
+    entry = entry_of(segment, memoryview(read_bytes(segment, offset, size)))
+    if not isinstance(entry, TracesEntry):
+        raise FileError(f"{segment} changed while it was being read; open it again")
+    count = len(entry.headers) // FIRST_BYTES
+    fits = additions_fit(count, entry.extras, entry.vendor)
+    headers = joined_headers(entry.headers, entry.extras if fits else b"")
+    if (
+        not fits
+        or len(entry.samples) != count * info.n_samples * info.dtype.itemsize
+        or not ((headers["channel"] >= 0) & (headers["channel"] < info.n_channels)).all()
+    ):
+        raise FileError(f"{segment} holds traces that do not fit its line; copy it again")
+    samples = np.frombuffer(entry.samples, info.dtype).reshape(count, -1)
+    return TraceBlock(entry.seq, samples, headers, vendor_rows(entry.vendor))
 
 
 def segments_in(folder: Path) -> list[Path]:
@@ -217,19 +220,19 @@ def opening_in(folder: Path) -> Opening | None:
     """What describes the folder's line, found without reading its traces."""
     for segment in segments_in(folder):
         for _, data in messages_in(segment):
-            if isinstance(entry := _entry_of(segment, data), Opening):
+            if isinstance(entry := entry_of(segment, data), Opening):
                 return entry
     return None
 
 
-def _joined(blocks: list[TraceBlock]) -> TraceBlock:
+def joined_blocks(blocks: list[TraceBlock]) -> TraceBlock:
     """A writable copy of the blocks as one."""
     samples = np.concatenate([block.samples for block in blocks])
     headers = np.frombuffer(bytearray().join(block.headers.tobytes() for block in blocks), HEADER)
     return TraceBlock(blocks[0].seq, samples, headers, joined_vendor(blocks))
 
 
-def _entry_of(path: Path, data: memoryview) -> Entry | None:
+def entry_of(path: Path, data: memoryview) -> Entry | None:
     try:
         entry: Entry | None = _decode(data)
         version = entry.format if isinstance(entry, Opening) else FORMAT_VERSION

@@ -1,0 +1,1 @@
+"""Wave speeds from cores and hyperbolas, and how sure they are."""

@@ -1,0 +1,48 @@
+"""Lines to edit, and ways to look at them."""
+
+import msgspec
+import numpy as np
+
+from groundswell.store.recording.entries import FORMAT_VERSION, ActionEntry, EndEntry, Opening
+from groundswell.store.recording.writer import Recorder
+from tests.stream.rig import no_pictures
+from tests.support import read_table, run
+
+ROAD_TRACES = 900
+
+
+def record(scene, folder, name="lane", actions=()):
+    """The scene as a processor records it, with no results."""
+    folder.mkdir(parents=True)
+    info = msgspec.structs.replace(scene.info, name=name)
+    recorder = Recorder(folder, Opening(FORMAT_VERSION, name, info, {}), lambda *_: None)
+    for block in scene.blocks():
+        recorder.append_traces(block)
+    for seq, action in actions:
+        recorder.append(ActionEntry(seq, action))
+    recorder.append(EndEntry(scene.count()))
+    assert recorder.close()
+    return folder
+
+
+def tracked_scene(scene, place, *flags, name="lane", actions=()):
+    """Its folder in `place`/day."""
+    ran("track", record(scene, place / "raw" / name, name, actions), "--out", place / "day", *flags)
+    return place / "day" / name
+
+
+def ran(*arguments):
+    with no_pictures():
+        outcome = run(*arguments)
+    assert outcome.status == 0, outcome.err
+    return outcome.out
+
+
+def picks_in(folder, layer=0):
+    rows = read_table(folder / "picks.csv")
+    return rows[rows["layer"] == layer]
+
+
+def share_on(rows, truth, within=3):
+    known = np.isfinite(truth)
+    return np.mean(np.abs(rows["sample"] - truth)[known] <= within)
