@@ -53,8 +53,8 @@ def _numbers(flag: str, text: str, names: tuple[str, ...]) -> dict[str, float]:
     if len(values) - len(names) not in (0, 1) or not whole_layer or not all(0 <= v < 1e15 for v in values):
         form = ",".join(name.removeprefix("next_").upper() for name in names)
         raise click.UsageError(
-            f"--{flag.replace('_', '-')} takes {form} or {form},LAYER, counted from 0, with a layer up to 15; "
-            f"not {text!r}"
+            f"--{flag.replace('_', '-')} takes {form} or {form},LAYER, counted from 0, "
+            f"with a layer up to 15; not {text!r}"
         )
     pairs = zip((*names, "layer"), values, strict=False)
     return {name: value if name.endswith("sample") else round(value) for name, value in pairs}
@@ -71,9 +71,8 @@ def facts_of(line: ReviewedLine) -> dict[str, str]:
     for rank, doubt in enumerate(line.doubts(_LISTED_DOUBTS), 1):
         channel = f" on channel {doubt['channel']}" if line.n_channels > 1 else ""
         place = "" if math.isnan(doubt["from_m"]) else f", from {doubt['from_m']:.1f} m"
-        facts[f"doubt {rank}"] = (
-            f"{line.layer_name(int(doubt['layer']))}{channel}, traces {doubt['first']} to {doubt['last']}{place}"
-        )
+        name = line.layer_name(int(doubt["layer"]))
+        facts[f"doubt {rank}"] = f"{name}{channel}, traces {doubt['first']} to {doubt['last']}{place}"
     if not is_published(line):
         facts["picks.csv"] = "gets the edits when the line ends, as it is still being recorded"
     return facts

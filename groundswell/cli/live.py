@@ -1,4 +1,4 @@
-"""Runs the processor in the foreground for `serve`, `replay` and `demo`."""
+"""Runs the processor in the foreground for `serve`, `replay` and `demo`, or the page alone for `review`."""
 
 import asyncio
 import signal
@@ -16,6 +16,7 @@ from groundswell.cli.status import Status
 from groundswell.cli.terminal import printing_without_waiting
 from groundswell.core.errors import FileError, GroundswellError
 from groundswell.drivers.source import TraceSource
+from groundswell.settings.display import DisplaySettings
 from groundswell.settings.tables import Settings
 from groundswell.store.folders import check_writable, make_folder
 from groundswell.store.line_inputs import check_inputs
@@ -77,6 +78,23 @@ def run_live(
     # Windows' default loop cannot watch a socket.
     with printing_without_waiting(), asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
         runner.run(_until_signalled(work))
+
+
+def run_review(folder: Path, settings: DisplaySettings) -> None:
+    """Serve the review page until a signal comes."""
+    from groundswell.display.server import reviewing
+    from groundswell.store.review.day import require_lines
+
+    async def work() -> None:
+        async with reviewing(folder, settings) as url:
+            say(f"display at {url}")
+            if sys.stdout.isatty():
+                say("edits are saved as they are made; press Ctrl-C to stop")
+                threading.Thread(target=webbrowser.open, args=[url], daemon=True).start()
+            await asyncio.Event().wait()
+
+    require_lines(folder)
+    asyncio.run(_until_signalled(work))
 
 
 def _check_inputs(settings: Settings, source: TraceSource | None) -> None:

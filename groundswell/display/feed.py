@@ -54,6 +54,7 @@ class Feed(ABC):
         self._pauses_s: deque[float] = deque(maxlen=7)
         self._position: tuple[str, float, float] | None = None
         self._located_s = 0.0
+        self._distance_m: float | None = None
         self._offer_events()
 
     @property
@@ -80,11 +81,11 @@ class Feed(ABC):
 
     def add_alarm(self, alarm: Alarm) -> None:
         if not (alarm.active and alarm.acknowledged):
-            self._events.append({"do": "alarm", **asdict(alarm)})
+            self._events.append({"do": "alarm", **asdict(alarm), "distance_m": self._distance_m})
             self._offer_events()
 
     def add_action(self, timed: TimedAction) -> None:
-        self._log_action(timed.action, self.next_trace)
+        self._log_action(timed.action, self.next_trace, self._distance_m)
 
     def add_earlier_actions(self, actions: list[TimedAction]) -> None:
         """Those of a resumed line, which were applied before any observer could hear of them."""
@@ -96,12 +97,12 @@ class Feed(ABC):
         if any(event["do"] == "window" for event in later):
             self._window = window
 
-    def _log_action(self, action: Action, trace: int) -> None:
+    def _log_action(self, action: Action, trace: int, distance_m: float | None = None) -> None:
         if isinstance(action, SetWindow):
             self._window = action.window
         if not isinstance(action, CloseShot):
             said = {"do": "pulse"} if isinstance(action, UsePulse) else msgspec.to_builtins(action)
-            self._events.append({**said, "trace": trace})
+            self._events.append({**said, "trace": trace, "distance_m": distance_m})
             self._offer_events()
 
     def tick(self, most_bytes: int) -> None:
@@ -148,6 +149,7 @@ class Feed(ABC):
         if self._newest is None:
             return
         headers, self._newest, self._arrived_s = self._newest.headers, None, time.monotonic()
+        self._distance_m = float(headers["distance_m"][-1])
         if (trace := int(headers["trace"][-1])) != self._trace:
             if self._trace >= 0:
                 self._pauses_s.append(self._arrived_s - self._moved_s)

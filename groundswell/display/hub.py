@@ -10,6 +10,7 @@ from groundswell.core.results import Alarm, Result
 from groundswell.core.traces import TraceBlock
 from groundswell.display.feed import Feed
 from groundswell.display.frames import pack
+from groundswell.display.line_notes import LineNotes
 from groundswell.display.profile_feed import ProfileFeed
 from groundswell.display.seat import Seat
 from groundswell.display.shot_feed import ShotFeed
@@ -34,6 +35,7 @@ class Hub(Observer):
         self.seats: set[Seat] = set()
         self.status = b""
         self.watched_s = time.monotonic()
+        self.notes = LineNotes(processor.out, self.feeds)
         self._processor = processor
         self._status_s = 0.0
         self._recalling: set[asyncio.Task[None]] = set()
@@ -79,6 +81,7 @@ class Hub(Observer):
                 channels |= wanted
 
     async def run(self) -> None:
+        reading = asyncio.create_task(self.notes.keep_reading(), name="display notes")
         try:
             while True:
                 try:
@@ -89,7 +92,8 @@ class Hub(Observer):
                         logging.getLogger("groundswell").exception("the display failed; the line goes on")
                 await asyncio.sleep(_TICK_S)
         finally:
-            await asyncio.gather(*self._recalling)
+            reading.cancel()
+            await asyncio.gather(*self._recalling, asyncio.wait([reading]))
 
     def tick(self) -> None:
         for feed in self.feeds.values():
@@ -108,7 +112,8 @@ class Hub(Observer):
         fields = {
             "health": self._processor.health(),
             "endpoint": self._processor.endpoint or None,  # none until the kernels are compiled
-            "lines": [feed.status() for feed in self.feeds.values()],
+            "lines": [{**feed.status(), "part": self.notes.part_of(feed)} for feed in self.feeds.values()],
+            **self.notes.of_day(),
         }
         self.status, self._status_s = pack("status", fields), time.monotonic()
 

@@ -1,4 +1,4 @@
-"""Serves the page and its WebSocket on the processor's own event loop."""
+"""Serves the live page with its WebSocket, on the processor's own event loop, and the review page."""
 
 import asyncio
 import errno
@@ -7,11 +7,16 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 from pathlib import Path
 
+import msgspec
 from aiohttp import WSCloseCode, web
 
-from groundswell.core.errors import SettingsError
+from groundswell.core.errors import GroundswellError, SettingsError
+from groundswell.display.frames import pack
 from groundswell.display.guard import Guard
 from groundswell.display.hub import Hub
+from groundswell.display.review import requests
+from groundswell.display.review.desk import refusal
+from groundswell.display.review.worker import Worker
 from groundswell.display.viewer import Viewer
 from groundswell.settings.display import DisplaySettings
 from groundswell.stream.processor import Processor
@@ -48,26 +53,59 @@ class Display:
             await asyncio.sleep(max(left_s, 0.05))
 
 
-class _Routes:
-    def __init__(self, hub: Hub, guard: Guard) -> None:
-        self._hub, self._guard = hub, guard
+class _Pages:
+    """With no `hub` there is no live page, and the review page takes its place."""
+
+    def __init__(self, guard: Guard, worker: Worker, hub: Hub | None) -> None:
+        self._guard, self._worker, self._hub = guard, worker, hub
         self._files = {
             path.relative_to(PAGE).as_posix(): (path.read_bytes(), _TYPES[path.suffix])
             for path in PAGE.rglob("*")
             if path.suffix in _TYPES
         }
-        self._transports: dict[web.WebSocketResponse, asyncio.Transport] = {}
+        if hub is None:
+            self._files["index.html"] = self._files["review.html"]
 
     async def file(self, request: web.Request) -> web.Response:
-        """The scripts hold no data, so only the page itself and the socket need the token."""
+        """The scripts hold no data, so only the pages themselves and what they ask for need the token."""
         self._guard.check_source(request)
         name = request.match_info["name"] or "index.html"
-        if name == "index.html":
+        if name.endswith(".html"):
             self._guard.check_token(request)
         if name not in self._files:
             raise web.HTTPNotFound
         body, kind = self._files[name]
         return web.Response(body=body, content_type=kind, charset="utf-8", headers=_HEADERS)
+
+    async def review(self, request: web.Request) -> web.Response:
+        self._guard.check_source(request)
+        self._guard.check_token(request)
+        body = await request.read()
+        try:
+            if self._hub:
+                self._hub.watched_s = time.monotonic()
+            if isinstance(asked := requests.decode(body), requests.Cutting):
+                answer = await self._cut(asked, body)
+            else:
+                answer = await self._worker.ask(body)
+        except (GroundswellError, msgspec.MsgspecError, RecursionError, UnicodeError) as error:
+            answer = refusal(error)
+        return web.Response(body=answer, content_type="application/octet-stream", headers=_HEADERS)
+
+    async def _cut(self, asked: requests.Cutting, body: bytes) -> bytes:
+        """The place is taken here and at once. The worker then makes the line's folder."""
+        if self._hub is None:
+            raise SettingsError("lines are started and ended in groundswell serve")
+        await self._hub.notes.cut(asked)
+        self._hub.renew_status()
+        self._worker.tell(body)
+        return pack("done", {})
+
+
+class _Sockets:
+    def __init__(self, hub: Hub, guard: Guard) -> None:
+        self._hub, self._guard = hub, guard
+        self._transports: dict[web.WebSocketResponse, asyncio.Transport] = {}
 
     async def stream(self, request: web.Request) -> web.WebSocketResponse:
         self._guard.check_source(request)
@@ -106,23 +144,43 @@ async def attach(processor: Processor, guard: Guard | None = None) -> AsyncItera
     """Enter this before the processor opens, so that the page hears of every line."""
     settings = processor.settings.display
     hub, guard = Hub(processor), guard or Guard(settings.host)
-    routes = _Routes(hub, guard)
-    application = web.Application()
-    application.add_routes([web.get("/stream", routes.stream), web.get("/{name:.*}", routes.file)])
-    application.on_shutdown.append(routes.send_viewers_away)
-    runner = web.AppRunner(application, access_log=None, shutdown_timeout=_FAREWELL_S)
-    await runner.setup()
+    sockets, application = _Sockets(hub, guard), web.Application()
+    application.add_routes([web.get("/stream", sockets.stream)])
+    application.on_shutdown.append(sockets.send_viewers_away)
     ticking = asyncio.create_task(hub.run(), name="display ticks")
     processor.observers.append(hub)
     try:
-        port = await _listen(runner, settings)
-        yield Display(hub, port, guard.url(port))
+        async with _serving(application, processor.out, settings, guard, hub) as port:
+            yield Display(hub, port, guard.url(port))
     finally:
-        await runner.cleanup()
         processor.observers.remove(hub)
         ticking.cancel()
         with suppress(asyncio.CancelledError):
             await ticking
+
+
+@asynccontextmanager
+async def reviewing(root: Path, settings: DisplaySettings, guard: Guard | None = None) -> AsyncIterator[str]:
+    """The review page alone, for a line's folder or a day's. Gives its address."""
+    guard = guard or Guard(settings.host)
+    async with _serving(web.Application(), root, settings, guard, None) as port:
+        yield guard.url(port)
+
+
+@asynccontextmanager
+async def _serving(
+    application: web.Application, root: Path, settings: DisplaySettings, guard: Guard, hub: Hub | None
+) -> AsyncIterator[int]:
+    worker = Worker(root, is_live=hub is not None)
+    pages = _Pages(guard, worker, hub)
+    application.add_routes([web.post("/review", pages.review), web.get("/{name:.*}", pages.file)])
+    runner = web.AppRunner(application, access_log=None, shutdown_timeout=_FAREWELL_S)
+    await runner.setup()
+    try:
+        yield await _listen(runner, settings)
+    finally:
+        await runner.cleanup()
+        await worker.close()
 
 
 async def _listen(runner: web.AppRunner, settings: DisplaySettings) -> int:

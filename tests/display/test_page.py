@@ -324,7 +324,7 @@ async def test_the_page_recovers_from_a_killed_and_restarted_server(page, tmp_pa
                 for trace in (100, 550):
                     assert abs(picture.picked_at(trace) - scene.truth["sample"][trace]) < 3
                 await expect(page.locator("#state")).not_to_have_text("No connection")
-                await expect(page.locator("#log .is-mark")).to_have_text("Mark200")
+                await expect(page.locator("#log .is-mark")).to_have_text("Mark20.0\u00a0m")
 
 
 async def test_the_vessel_view_shows_the_source_where_it_was_simulated(page, tmp_path):

@@ -40,7 +40,7 @@ def northwards():
 
 def test_height_and_quality_reach_the_table_and_the_map(tmp_path):
     rows = picks(tmp_path, northwards())
-    assert rows.dtype.names[-5:-1] == ("lag", "height_m", "layer_elevation_m", "fix_quality")
+    assert rows.dtype.names[25:29] == ("lag", "height_m", "layer_elevation_m", "fix_quality")
     assert (rows["height_m"][-1], rows["fix_quality"][-1]) == (500, 4)
     assert rows["layer_elevation_m"][-1] == pytest.approx(499.2505, abs=0.003)
     assert run("export", tmp_path, "--out", tmp_path / "m.geojson").status == 0

@@ -69,8 +69,9 @@ def check_reach(core: Core, info: LineInfo) -> None:
     # A sounder's record may begin late, but never later than the deepest sea is deep.
     reach_m = fastest * info.dt_s * info.n_samples / 2 + (11e3 if slowest == _SOUND_M_S[0] else 0)
     if core.thickness_m > reach_m:
+        wave = "light" if fastest == LIGHT_M_S else "any sound"
         raise SettingsError(
-            f"{core.title} is impossible: even at the speed of {'light' if reach_m < 11e3 else 'any wave'} this "
+            f"{core.title} is impossible: even at the speed of {wave} this "
             f"record reaches only {reach_m:.3g} m; {_unit_hint(core, core.thickness_m / reach_m)}"
         )
 

@@ -42,7 +42,7 @@ class Section(NamedTuple):
         return np.asarray(self.zero_sample + (down_m + up_m) / (speed_m_s * self.dt_s))
 
     def aperture_m(self, depth_m: Array, speed_m_s: Array) -> Array:
-        """To each side: 45 degrees, beyond which the beam changes the pulse, or until it has dropped by a pulse."""
+        """To each side: 45 degrees, beyond which the beam changes the pulse, or a drop of one pulse."""
         drop_m = self.pulse_samples * self.dt_s * speed_m_s / 2
         return np.asarray(np.maximum(depth_m, np.sqrt(drop_m * (drop_m + 2 * depth_m))))
 
@@ -83,7 +83,7 @@ def fit_hyperbola(section: Section, index: int, sample: float) -> Diffraction:
 
 
 def error_of_separation(section: Section, fit: Diffraction) -> float:
-    """How much the speed would differ with antennas a usual distance apart, for a line that does not state theirs."""
+    """How much the speed would differ with antennas a usual distance apart, where theirs is not stated."""
     apart_m = _USUAL_APART_WAVELENGTHS * fit.speed_m_s * section.pulse_samples * section.dt_s
     zero_sample = section.zero_sample - apart_m / section.speeds_m_s[1] / section.dt_s
     other, at_m = (

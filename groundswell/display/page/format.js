@@ -30,6 +30,8 @@ export function timeUnit(longestS) {
   return longestS < 4 ? { unit: "ms", perSecond: 1e3 } : { unit: "s", perSecond: 1 };
 }
 
+export const shortened = (text, most) => (text.length > most ? `${text.slice(0, most - 1)}…` : text);
+
 export function duration(seconds) {
   if (seconds < 90) return `${fixed(seconds)} s`;
   return seconds < 5400 ? `${fixed(seconds / 60)} min` : `${fixed(seconds / 3600, 1)} h`;

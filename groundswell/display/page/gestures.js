@@ -2,16 +2,22 @@
 
 const TAP_SLOP_PX = 8;
 const LEAST_PINCH_PX = 50;
+const [MOUSE_REACH_PX, FINGER_REACH_PX] = [6, 14];
 
 /**
  * `on` has hover(point | null), tap(point), drag(dx, dy), zoom(point, acrossFactor, downFactor),
- * and sweep(from, to, finished) for a drag with Shift held.
+ * and sweep(from, to, finished) for a drag with Shift held, or one that begins where `grabs(point)`.
+ * A second finger ends a sweep with `drop()`. A point's `reachPx` is how far off such a pointer usually is.
  */
 export function watchGestures(canvas, on) {
   const pointers = new Map();
   let start = null;
   let moved = false;
-  const pointOf = (event) => ({ x: event.offsetX, y: event.offsetY });
+  const pointOf = (event) => ({
+    x: event.offsetX,
+    y: event.offsetY,
+    reachPx: event.pointerType === "touch" ? FINGER_REACH_PX : MOUSE_REACH_PX,
+  });
 
   function pinch(before, now, other) {
     const factor = (axis) => {
@@ -26,7 +32,8 @@ export function watchGestures(canvas, on) {
     canvas.setPointerCapture(event.pointerId);
     pointers.set(event.pointerId, pointOf(event));
     moved = pointers.size > 1;
-    start = { ...pointOf(event), sweeping: event.shiftKey };
+    if (moved) on.drop?.();
+    start = { ...pointOf(event), sweeping: !moved && (event.shiftKey || on.grabs?.(pointOf(event))) };
   };
 
   canvas.onpointermove = (event) => {
@@ -48,7 +55,10 @@ export function watchGestures(canvas, on) {
     else if (start.sweeping) on.sweep(start, pointOf(event), true);
   };
 
-  canvas.onpointercancel = (event) => pointers.delete(event.pointerId);
+  canvas.onpointercancel = (event) => {
+    pointers.delete(event.pointerId);
+    on.drop?.();
+  };
   canvas.onpointerleave = () => on.hover(null);
 
   canvas.onwheel = (event) => {

@@ -6,7 +6,7 @@ const KINDS = { uint8: Uint8Array, int16: Int16Array, float32: Float32Array, flo
 const decoder = new TextDecoder();
 
 /** The array "picks.sample" becomes `frame.tables.picks.sample`. */
-function unpack(buffer) {
+export function unpack(buffer) {
   const length = new DataView(buffer).getUint32(0, true);
   const frame = JSON.parse(decoder.decode(new Uint8Array(buffer, 4, length)));
   frame.tables = {};

@@ -2,6 +2,7 @@
 
 import { make, setChildren } from "./dom.js";
 import { fixed } from "./format.js";
+import { layerName } from "./units.js";
 
 const MOST_SHOWN = 100;
 
@@ -15,9 +16,9 @@ export function describe(event, place = (sample) => `sample ${fixed(sample)}`) {
     case "alarm":
       return event.active ? event.text : `Cleared: ${event.name}`;
     case "follow":
-      return `Layer ${event.layer} follows the echo at ${place(event.sample)}`;
+      return `${layerName(event.layer)} follows the echo at ${place(event.sample)}`;
     case "automatic":
-      return `Layer ${event.layer} is back to automatic`;
+      return `${layerName(event.layer)} is back to automatic`;
     case "window":
       return event.window ? `Window ${event.window.map((end) => place(end)).join(" to ")}` : "Window cleared";
     case "speed":
@@ -31,22 +32,23 @@ export function describe(event, place = (sample) => `sample ${fixed(sample)}`) {
   }
 }
 
-/** `goTo` is called with the trace of an entry that is chosen. */
-export function showLog(list, events, place, goTo) {
+/** `view` puts places into words, and goes to the trace of an entry that is chosen. */
+export function showLog(list, events, view) {
   const entries = events
     .slice(-MOST_SHOWN)
     .reverse()
     .map((event) => ({
       trace: event.trace,
-      text: describe(event, place),
+      text: describe(event, view.place),
+      where: view.where?.(event) ?? fixed(event.trace),
       kind: event.do === "alarm" && !event.active ? "cleared" : event.do,
     }));
-  setChildren(list, entries, ({ trace, text, kind }) => {
-    const parts = [make("span", { textContent: text }), make("small", { textContent: fixed(trace) })];
+  setChildren(list, entries, ({ trace, text, where, kind }) => {
+    const parts = [make("span", { textContent: text }), make("small", { textContent: where })];
     return make(
       "li",
       {},
-      make("button", { className: `entry is-${kind}`, onclick: () => goTo(trace) }, ...parts),
+      make("button", { className: `entry is-${kind}`, onclick: () => view.goTo?.(trace) }, ...parts),
     );
   });
 }

@@ -3,10 +3,13 @@
 import { applyTheme, switchTheme } from "./colours.js";
 import { byId, toast } from "./dom.js";
 import { fixed } from "./format.js";
+import { watchKeys } from "./keys.js";
+import { showLineBar } from "./line_bar.js";
 import { Link } from "./link.js";
 import { describe, showLog } from "./log.js";
 import { ProfileView } from "./profile/view.js";
 import { alarmsOf, showStatus } from "./status.js";
+import { setWording } from "./units.js";
 import { VesselView } from "./vessel/view.js";
 
 const SILENCE_MS = 1500;
@@ -24,6 +27,7 @@ export const session = {
 };
 const wish = { line: null, channel: 0, posterior: false };
 let shown = null;
+let events = [];
 let knownLines = new Set();
 
 function act(action, line = shown?.line) {
@@ -69,6 +73,7 @@ function hear(frame) {
       break;
     case "status":
       session.status = frame;
+      if (setWording(frame.units, frame.layer_names) && view) view.invalidate();
       chooseLine(frame.lines);
       break;
     case "line":
@@ -87,7 +92,7 @@ function hear(frame) {
       );
       break;
     case "events":
-      showLog(byId("log"), frame.events, view.place, (trace) => view.goTo?.(trace));
+      events = frame.events;
       view.hear(frame);
       break;
     default:
@@ -104,6 +109,8 @@ function refreshStatus() {
   session.line = status?.lines.find((line) => line.id === shown?.line) ?? null;
   showStatus(session, acknowledge);
   session.view?.refresh(session.line);
+  showLineBar(session);
+  if (session.view) showLog(byId("log"), events, session.view);
 }
 
 function animate(nowMs) {
@@ -132,26 +139,7 @@ const KEYS = {
   "?": () => byId("help").showModal(),
 };
 
-/** A control keeps the keys that work it. */
-function belongsToControl({ key, target }) {
-  if (target.closest("dialog, select, input:not([type=range])")) return true;
-  if (target.matches("input")) return /^(Arrow|Home|End|Page)/.test(key);
-  return target.matches("button") && (key === " " || key === "Enter");
-}
-
-document.onkeydown = (event) => {
-  if (event.ctrlKey || event.metaKey || event.altKey || belongsToControl(event)) return;
-  const command = session.view?.keys[event.key] ?? (event.repeat ? null : KEYS[event.key.toLowerCase()]);
-  if (!command) return;
-  event.preventDefault();
-  command();
-};
-// After a tap on a control, the space bar must pause the picture and not work that control again.
-let pointing = false;
-addEventListener("pointerdown", () => (pointing = true));
-addEventListener("keydown", () => (pointing = false));
-addEventListener("click", ({ target }) => pointing && target.closest("button")?.blur());
-addEventListener("change", ({ target }) => pointing && target.matches("select") && target.blur());
+watchKeys((event) => session.view?.keys[event.key] ?? (event.repeat ? null : KEYS[event.key.toLowerCase()]));
 
 byId("line").onchange = ({ target }) => watch({ line: target.value, channel: 0 });
 byId("theme").onclick = changeTheme;

@@ -212,7 +212,7 @@ class ProfileJob(Job):
             self.take_in_review()
 
     def take_in_review(self) -> None:
-        """After `finish`: put the edits and the whole line's calibration into the table, summary and picture."""
+        """After `finish`: put the edits and the calibration into the table, summary and picture."""
         try:
             line = ReviewedLine(self.folder, Running(self.info, self.settings, self._typed_m_s))
             publish(line, as_owner=True)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from groundswell.core.calibration.cores import check_reach, possible_speeds_m_s
 from groundswell.core.errors import SettingsError
 from groundswell.store.review import edits
+from groundswell.store.review.cuts import read_cuts
 from groundswell.store.review.edits import Edit, PickEdit, Stretch, Through
 from groundswell.store.review.line import ReviewedLine
 from groundswell.store.review.standing import Standing
@@ -22,8 +23,8 @@ def check_edit(line: ReviewedLine, standing: Standing, edit: Edit) -> None:
         case Through() | edits.Hyperbola():
             _check_point(line, edit.trace, edit.sample)
         case edits.Draw():
-            for trace, sample in edit.points:
-                _check_point(line, trace, sample)
+            for bound in (min, max):
+                _check_point(line, *map(bound, zip(*edit.points, strict=True)))
         case Stretch():
             if edit.last < edit.first:
                 raise SettingsError(f"the stretch from {edit.first} to {edit.last} ends before it begins")
@@ -67,6 +68,9 @@ def check_together(line: ReviewedLine, standing: Standing, step: Sequence[Edit])
 def _check_trace(line: ReviewedLine, trace: int) -> None:
     if not line.first_trace <= trace <= line.last_trace:
         raise SettingsError(f"there is no trace {trace}; use {line.first_trace} to {line.last_trace}")
+    for part in cuts.parts if (cuts := read_cuts(line.folder)) else ():
+        if part.first <= trace < (part.stop or 0):
+            raise SettingsError(f"that stretch has become the line {part.name}; open it from the day's list")
 
 
 def _check_point(line: ReviewedLine, trace: int, sample: float) -> None:

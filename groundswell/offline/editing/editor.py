@@ -5,7 +5,6 @@ from datetime import UTC, datetime
 from itertools import chain
 
 import numpy as np
-from msgspec.structs import replace
 
 from groundswell.core.errors import SettingsError
 from groundswell.offline.editing.checking import check_edit, check_together
@@ -34,25 +33,32 @@ _DRAWN_TRACES = 4096  # at a time
 _NEIGHBOUR_TRACES = 16
 
 
-def make_step(line: ReviewedLine, edits: Sequence[Edit], revision: int | None = None) -> Iterator[None]:
+def make_step(
+    line: ReviewedLine, edits: Sequence[Edit], revision: int | None = None, slack_samples: float = 0.0
+) -> Iterator[None]:
     """Store the edits as one step, with the picks near them, and return the rest of the work.
 
     Each turn of the result follows a layer one window further and stores that. It may be dropped at any time.
-    `revision` is that of the line as the person saw it.
+    `revision` is that of the line as the person saw it. A point may move by `slack_samples` to its echo.
     """
     line.refresh()
     check_revision(line.log, revision := line.log.revision if revision is None else revision)
     standing = line.standing_after(line.steps)
-    edits = [*edits, *_leaning_on_deleted(standing, edits)]
+    given, edits = edits, [*edits, *_leaning_on_deleted(standing, edits)]
     for edit in edits:
         check_edit(line, standing, edit)
         standing.take(edit)
     patches: list[Patch] = []
     rests = []
     for edit in sorted(edits, key=lambda edit: isinstance(edit, Through)):
-        rests.append(work := _work_of(line, standing, edit))
+        rests.append(work := _work_of(line, standing, edit, slack_samples if edit in given else 0.0))
         standing.add(first := next(work, []))
         patches += first
+    if slack_samples:
+        edits = [
+            standing.points.get((e.layer, e.channel, e.trace), e) if isinstance(e, Through) else e
+            for e in edits
+        ]
     order = _by_depth(line, standing, edits)
     standing.layers = list(order or standing.layers)
     check_together(line, standing, edits)
@@ -92,12 +98,14 @@ def _going_on(
         yield
 
 
-def _work_of(line: ReviewedLine, standing: Standing, edit: Edit) -> Iterator[list[Patch]]:
+def _work_of(
+    line: ReviewedLine, standing: Standing, edit: Edit, slack_samples: float
+) -> Iterator[list[Patch]]:
     match edit:
         case Through():
             if not len(line.traces.read(edit.channel, edit.trace, edit.trace)):
                 raise SettingsError(f"trace {edit.trace} was lost before recording; choose one beside it")
-            yield from follow(line, standing, edit)
+            yield from follow(line, standing, edit, slack_samples)
         case TakeBack():
             yield from take_back(line, standing, edit)
         case Draw():
@@ -119,7 +127,7 @@ def _drawn(line: ReviewedLine, standing: Standing, edit: Draw) -> list[Patch]:
 
 
 def _leaning_on_deleted(standing: Standing, edits: Sequence[Edit]) -> list[Through]:
-    """Other points whose picks were solved through one that is deleted or moved, or that stopped at its picks."""
+    """Other points whose picks were solved through one that is deleted or moved, or stopped at its own."""
     gone = {(e.layer, e.channel, e.trace) for e in edits if isinstance(e, DeletePoint | Through)} & set(
         standing.points
     )
@@ -156,17 +164,3 @@ def _by_depth(line: ReviewedLine, standing: Standing, edits: Sequence[Edit]) -> 
             below = [bool((own[np.isfinite(own)][:1] > sample).any()) for own in columns]
             order.insert([*below, True].index(True), edit.layer)
     return tuple(order) if order != standing.layers else None
-
-
-def snapped(line: ReviewedLine, point: Through, slack_samples: float) -> Through:
-    """A finger is less exact than the echo is. The point moves to where the tracker would put the layer."""
-    check_edit(line, standing := line.standing_after(line.steps), point)
-    standing.take(point)
-    window = Window(line, standing, point.layer, point.channel, point.trace - 16, point.trace + 16)
-    if len(window) < 3:
-        return point
-    at = window.index(point.trace)
-    picks = window.tracked(method="smooth", layers=1, window=None, cues="full", through=((at, point.sample),))
-    beside = picks["sample"][[abs(at - 1), at + 1 if at + 1 < len(window) else at - 1]]
-    fits = np.ptp(beside) <= window.pulse_samples / 2 and abs(beside.mean() - point.sample) <= slack_samples
-    return replace(point, sample=round(float(beside.mean()), 2)) if fits else point

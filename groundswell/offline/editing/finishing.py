@@ -15,7 +15,7 @@ from groundswell.store.review.traces import likely_sources
 
 
 def open_for_editing(folder: Path, data: Path | None = None) -> ReviewedLine:
-    """`data` is the file that the line was tracked from. An older folder does not name it, so it is looked for."""
+    """`data` is the file that the line was tracked from. For an older folder it is looked for."""
     if not is_line_folder(folder):
         if inner := line_folders(folder):
             raise FileError(f"{folder} holds the folders of lines; give one of them, such as {inner[0]}")

@@ -19,7 +19,9 @@ _MOST_SAMPLES = 4 << 20
 _MARGIN_TRACES = 48  # at a window's edge, where the smoother has seen only one side
 
 
-def follow(line: ReviewedLine, standing: Standing, point: Through) -> Iterator[list[Patch]]:
+def follow(
+    line: ReviewedLine, standing: Standing, point: Through, slack_samples: float
+) -> Iterator[list[Patch]]:
     """Each item costs the same however long the line is. Add it to `standing` before asking for the next."""
 
     def window(first: int, last: int) -> Window:
@@ -29,6 +31,9 @@ def follow(line: ReviewedLine, standing: Standing, point: Through) -> Iterator[l
     far = max(2 * _MARGIN_TRACES, min(FAR_TRACES, _MOST_SAMPLES // n_samples // 2))
     near = window(point.trace - min(NEAR_TRACES, far), point.trace + min(NEAR_TRACES, far))
     picks, reach = _solved(near, standing, point.trace, point.sample)
+    point = standing.points[point.layer, point.channel, point.trace] = _snapped(
+        near, picks, point, slack_samples
+    )
     yield _patches(near, picks, reach, point)
 
     unsure = in_doubt(near.rows)
@@ -75,6 +80,21 @@ def _solved(window: Window, standing: Standing, trace: int, sample: float) -> tu
     )
     picks["guided"] = 1
     return picks, reach_of(picks, window.rows, window.others, at, window.pulse_samples)
+
+
+def _snapped(window: Window, picks: Array, point: Through, slack_samples: float) -> Through:
+    """A finger is less exact than an echo. The point, and its pick, move between the picks on each side."""
+    at = window.index(point.trace)
+    beside = picks["sample"][[n for n in (at - 1, at + 1) if 0 <= n < len(picks)]]
+    if (
+        len(beside)
+        and np.ptp(beside) <= window.pulse_samples / 2
+        and abs(beside.mean() - point.sample) < slack_samples
+    ):
+        point = replace(point, sample=round(float(beside.mean()), 2))
+        picks[at] = window.timed(np.full(len(window), point.sample), picks["sd_samples"], 1.0)[at]
+        picks["guided"][at] = 1
+    return point
 
 
 def _patches(window: Window, picks: Array, reach: Reach, point: Through) -> list[Patch]:

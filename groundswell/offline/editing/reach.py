@@ -17,7 +17,7 @@ _TRUSTED_TRACES = 32  # further from the point, a doubtful pick does not displac
 class Reach(NamedTuple):
     """`led` marks the picks that follow on from the point, and `taken` those and any that only ease a doubt.
 
-    `goes_on` says, for the start and the end, whether the new path leaves the window still apart from the old.
+    `goes_on` says, for each end, whether the new path leaves the window still apart from the old.
     """
 
     led: Array
@@ -26,7 +26,7 @@ class Reach(NamedTuple):
 
 
 def reach_of(new: Array, old: Array, others: Array, at: int, pulse_samples: float) -> Reach:
-    """The path is followed each way from the point at index `at`, until it has rejoined the old or is lost."""
+    """The path is followed each way from the point at index `at`, until it rejoins the old or is lost."""
     same_samples = max(1.5, _SAME_ECHO_PULSES * pulse_samples)
     picked, agrees = np.isfinite(new["sample"]), np.abs(new["sample"] - old["sample"]) <= same_samples
     ways = np.arange(at, -1, -1), np.arange(at, len(new))
@@ -53,7 +53,7 @@ def reach_of(new: Array, old: Array, others: Array, at: int, pulse_samples: floa
         )
         led[way[:end]] = True
         goes_on.append(end >= len(way))
-    eases = picked & ~(kept | guesses | shared.any(1)) & (new["presence"] > old["presence"])
+    eases = picked & ~(guesses | shared.any(1)) & _bettered(new, old, kept, agrees)
     taken = (led & (picked | ~kept | _amid(led & picked & ~agrees)) | eases) & ~(is_outranked | barred)
     led[at] = taken[at] = True
     return Reach(led & taken, taken, (goes_on[0], goes_on[1]))
@@ -63,6 +63,16 @@ def on_same_echo(picks: Array, others: Array, pulse_samples: float) -> Array:
     """(traces, other layers)."""
     apart = np.abs(others["sample"] - picks["sample"][:, None])
     return np.asarray(apart <= max(1.5, 2 * _SAME_ECHO_PULSES * pulse_samples))
+
+
+def _bettered(new: Array, old: Array, kept: Array, agrees: Array) -> Array:
+    """The doubtful runs in which the new path is the surer, and meets the sure picks at their ends."""
+    bettered = np.zeros(len(new), bool)
+    for first, stop in np.flatnonzero(np.diff(np.r_[True, kept, True])).reshape(-1, 2).tolist():
+        ends = [n for n in (first - 1, stop) if 0 <= n < len(new) and np.isfinite(old["sample"][n])]
+        is_surer = new["presence"][first:stop].sum() > old["presence"][first:stop].sum()
+        bettered[first:stop] = is_surer and agrees[ends].all()
+    return bettered
 
 
 def _held(values: Array) -> Array:

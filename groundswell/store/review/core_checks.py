@@ -14,7 +14,7 @@ _PLACE = ("latitude_deg", "longitude_deg", "x_m", "y_m")
 
 
 class CoreCheck(NamedTuple):
-    """`misfit_m` is the line's thickness less the core's, and `left_out_m` that when only the others calibrate.
+    """`misfit_m` is the line's thickness less the core's, and `left_out_m` that when the others calibrate.
 
     `objection` says why a core is not used.
     """

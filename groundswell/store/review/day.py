@@ -4,6 +4,8 @@ import re
 from pathlib import Path
 
 from groundswell.core.errors import FileError
+from groundswell.store.review.cuts import CUTS
+from groundswell.store.review.cutting import cutting
 from groundswell.store.review.line import ReviewedLine
 from groundswell.store.review.pick_table import AUTOMATIC, PICKS
 
@@ -30,11 +32,20 @@ def _is_readable_line(path: Path) -> bool:
         return False
 
 
-def open_lines(path: Path) -> list[ReviewedLine]:
-    """A line, or those of a day that are not set aside."""
-    lines = [ReviewedLine(folder) for folder in line_folders(path)]
-    if wanted := [line for line in lines if line.folder == path or not line.is_set_aside]:
-        return wanted
-    if lines:
-        raise FileError(f"every line in {path} is set aside; bring one back in groundswell review")
+def require_lines(path: Path) -> list[Path]:
+    if folders := line_folders(path):
+        return folders
     raise FileError(f"{path} holds no {PICKS}; give a line's folder or a day's, as track or serve wrote it")
+
+
+def open_lines(path: Path) -> list[ReviewedLine]:
+    """A line, or those of a day that are not set aside. A cut recording gives way to its lines."""
+    if is_line_folder(path):
+        return [ReviewedLine(path)]
+    for folder in require_lines(path):
+        for _ in cutting(folder):
+            pass
+    lines = (ReviewedLine(folder) for folder in line_folders(path) if not (folder / CUTS).exists())
+    if wanted := [line for line in lines if not line.is_set_aside]:
+        return wanted
+    raise FileError(f"every line in {path} is set aside or still running; see them with groundswell review")

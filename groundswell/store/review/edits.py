@@ -45,7 +45,7 @@ class Draw(_Edit, frozen=True, tag="draw"):
 
 
 class Stretch(_Edit, frozen=True, tag="stretch"):
-    """Traces `first` to `last` have no such layer, are right as they are, or get their automatic picks back."""
+    """Traces `first` to `last` have no such layer, are right as they are, or are automatic again."""
 
     verdict: Literal["absent", "accepted", "automatic"]
     first: Index

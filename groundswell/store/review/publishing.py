@@ -3,6 +3,7 @@
 import os
 import zlib
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
@@ -18,6 +19,7 @@ from groundswell.store.syncing import sync_path
 from groundswell.store.tables.number_table import Table
 
 _PUBLISHED, _TURN, _DRAFT = "published", "publishing", "picks.part"
+_TURN_S = 0.01
 
 
 def _key(line: ReviewedLine) -> int | None:
@@ -73,7 +75,7 @@ def publishing(line: ReviewedLine, *, as_owner: bool = False) -> Iterator[None]:
             give_back(line.folder)
             return
         table = Table(draft := line.folder / cache.CACHE / _DRAFT, PICK)
-        stack.callback(draft.unlink, missing_ok=True)
+        stack.callback(_discard, draft)
         try:
             for rows in line.blocks():
                 table.add(rows)
@@ -81,12 +83,27 @@ def publishing(line: ReviewedLine, *, as_owner: bool = False) -> Iterator[None]:
                 yield
         finally:
             table.close()
+        yield from _syncing(draft)
         _put_in_place(draft, line.folder)
         cache.keep(line.folder, _PUBLISHED, key)
 
 
+def _discard(draft: Path) -> None:
+    with suppress(OSError):  # Windows keeps a file that is still being synced; the next draft replaces it
+        draft.unlink()
+
+
+def _syncing(draft: Path) -> Iterator[None]:
+    """A long table takes seconds to reach the disk, and a person's next click must not wait for that."""
+    pool = ThreadPoolExecutor(1)
+    synced = pool.submit(sync_path, draft)
+    pool.shutdown(wait=False)
+    while wait([synced], _TURN_S).not_done:
+        yield
+    synced.result()
+
+
 def _put_in_place(draft: Path, folder: Path) -> None:
-    sync_path(draft)
     if not (folder / AUTOMATIC).exists():
         try:
             os.link(folder / PICKS, folder / AUTOMATIC)  # so that a kill never finds picks.csv missing

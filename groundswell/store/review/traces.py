@@ -25,7 +25,7 @@ from groundswell.store.review import cache
 
 _INDEX = "recording-index"
 _SAVE_EVERY_BYTES = 64 << 20
-_READ_BYTES = 8 << 20
+_READ_BYTES = 2 << 20
 
 
 class LineTraces:
@@ -98,18 +98,31 @@ class LineTraces:
         self._catch_up(recording)
         return recording
 
-    def read(self, channel: int, first: int, last: int) -> TraceBlock:
-        """Those of a channel's traces `first` to `last` that there are."""
+    def blocks(self, first: int, last: int) -> Iterator[TraceBlock]:
+        """Those of traces `first` to `last` that there are, of every channel."""
         source = self.source
         info, stop = source.info, self._place_of(last + 1)
         step = max(1, _READ_BYTES // (info.n_samples * info.dtype.itemsize))
-        samples, headers = [np.empty((0, info.n_samples), info.dtype)], [b""]
         for seq in range(self._place_of(first), stop, step):
-            block = source.read(seq, min(step, stop - seq))
+            yield source.read(seq, min(step, stop - seq))
+
+    def read(self, channel: int, first: int, last: int) -> TraceBlock:
+        info = self.source.info
+        samples, headers = [np.empty((0, info.n_samples), info.dtype)], [b""]
+        for block in self.blocks(first, last):
             own = block.headers["channel"] == channel
             samples.append(block.samples[own])
             headers.append(block.headers[own].tobytes())
         return TraceBlock(0, np.concatenate(samples), np.frombuffer(bytearray().join(headers), HEADER))
+
+    def reaches(self, trace: int) -> bool:
+        """Whether that trace's last channel, or a later trace, is stored."""
+        if not (count := self.source.count()):
+            return False
+        last = self.source.read(count - 1, 1).headers[0]
+        return (
+            bool((last["trace"], last["channel"]) >= (trace, self.source.info.n_channels - 1)) or self.ended
+        )
 
     def _place_of(self, trace: int) -> int:
         """Of the first stored trace whose number is `trace` or more."""

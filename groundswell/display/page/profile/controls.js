@@ -4,6 +4,7 @@ import { PALETTES } from "../colours.js";
 import { byId, remembered, setOptions, setText, toast } from "../dom.js";
 import { clamp, fixed } from "../format.js";
 import { watchGestures } from "../gestures.js";
+import { alongUnit } from "../units.js";
 import { openTuning, windowOf } from "./tuning.js";
 
 const ZOOM_STEP = 1.5;
@@ -30,20 +31,23 @@ export function bindControls(view, act, watch) {
       view.invalidate();
     };
 
+  const traceAt = (x) => plot.across(view.viewport.left, view.viewport.right).invert(x);
+  const aims = ({ x }) => Math.min(traceAt(x), view.store.head - 1) >= view.aimsFrom;
+
   /** The tracker is at the newest trace, so an echo far back in the line says nothing about where to look. */
   function follow(point) {
     if (!point || !inside(point) || view.store.empty) return;
-    const { store, viewport } = view;
-    if (store.head - viewport.right > 2 * Math.max(viewport.span, plot.box.width)) {
-      return toast("This is far behind the antenna. Go live, then choose the echo.", "warn");
-    }
+    const { store, viewport, layer, description } = view;
     const sample = clamp(sampleAt(point.y), 0, viewport.nSamples - 1);
-    act({ do: "follow", sample, channel: view.description.channel, layer: view.layer });
+    const place = { sample, channel: description.channel, layer };
+    if (aims(point)) return act({ do: "follow", ...place });
+    const trace = clamp(Math.round(traceAt(Math.min(point.x, plot.box.right))), store.first, store.head - 1);
+    view.mending.through({ trace, ...place }, sampleAt(point.y + point.reachPx) - sampleAt(point.y));
   }
 
   function moveCursor(px) {
     const { right, top, bottom, height } = plot.box;
-    view.cursor = { x: right, y: clamp((view.cursor?.y ?? top + height / 2) + px, top, bottom) };
+    view.cursor = { reachPx: 0, x: right, y: clamp((view.cursor?.y ?? top + height / 2) + px, top, bottom) };
   }
 
   const setGain = restyling((db) => (look.gainDb = clamp(db, +byId("gain").min, +byId("gain").max)));
@@ -78,7 +82,10 @@ export function bindControls(view, act, watch) {
   byId("channel").onchange = ({ target }) => watch({ channel: +target.value });
 
   watchGestures(plot.canvas, {
-    hover: changing((point) => (view.cursor = point && inside(point) ? point : null)),
+    hover: changing((point) => {
+      view.cursor = point && inside(point) ? point : null;
+      plot.canvas.dataset.click = point && !aims(point) ? "mends" : "aims";
+    }),
     tap: follow,
     drag: changing((dx, dy) => view.viewport.pan(-dx / plot.box.width, -dy / plot.box.height)),
     zoom: changing(({ x, y }, across, down) => {
@@ -123,7 +130,10 @@ export function bindControls(view, act, watch) {
   };
 }
 
-export function showControls({ look, description, byDepth, layer }, { store, viewport, ruler, byDistance, events }) {
+export function showControls(
+  { look, description, byDepth, layer },
+  { store, viewport, ruler, byDistance, events },
+) {
   const sections = Object.entries(SECTION_NAMES).filter(([name]) => name in store.sections);
   const channels = Array.from({ length: description.info.n_channels }, (_, n) => [n, `Channel ${n}`]);
   setOptions(
@@ -136,7 +146,10 @@ export function showControls({ look, description, byDepth, layer }, { store, vie
   byId("section").hidden = sections.length < 2;
   byId("channel").hidden = channels.length < 2;
   const aimed = events.findLast(
-    (event) => ["follow", "automatic"].includes(event.do) && event.channel === description.channel && event.layer === layer,
+    (event) =>
+      ["follow", "automatic"].includes(event.do) &&
+      event.channel === description.channel &&
+      event.layer === layer,
   );
   byId("automatic").hidden = !(aimed ? aimed.do === "follow" : description.has_start && layer === 0);
   byId("pause").ariaPressed = !viewport.following;
@@ -149,5 +162,5 @@ export function showControls({ look, description, byDepth, layer }, { store, vie
   setText(byId("pause-text"), viewport.following ? "Pause" : "Go live");
   setText(byId("gain-text"), `${look.gainDb > 0 ? "+" : ""}${fixed(look.gainDb)} dB`);
   setText(byId("down-ruler"), ruler.title);
-  setText(byId("along-ruler"), byDistance ? "Distance, m" : "Trace");
+  setText(byId("along-ruler"), byDistance ? `Distance, ${alongUnit().unit}` : "Trace");
 }

@@ -1,7 +1,7 @@
 // Draws the radargram with all that lies on it, and the current trace beside it.
 
 import { PICK_COLOURS, PICK_EDGE, ink, ofLayer } from "../colours.js";
-import { clamp, fixed } from "../format.js";
+import { clamp, fixed, shortened } from "../format.js";
 import { drawCurve } from "./curves.js";
 import { downTicks } from "./rulers.js";
 import { FLAGS } from "./store.js";
@@ -62,7 +62,7 @@ function drawMarks(plot, scene, x) {
     plot.fill(PICK_EDGE, px - 1, plot.box.top, 3, height + 1);
     plot.fill("#ffffff", px, plot.box.top, 1, height);
     if (text === undefined) continue;
-    const label = text.length > 24 ? `${text.slice(0, 23)}…` : text || "Mark";
+    const label = shortened(text, 24) || "Mark";
     plot.tag(label, px - 1, plot.box.top + 14, { colour: "#10161d", plate: "#ffffff" });
   }
 }
@@ -84,14 +84,23 @@ function drawWindow(plot, [first, last], y) {
     );
 }
 
-function drawCursor(plot, { cursor, ruler, store }, x, y) {
+/** A finger has no pointer to change, so the traces on which a tap aims the tracker are marked. */
+function drawAiming(plot, { aimsFrom, store }, x) {
+  const [left, right] = [x(aimsFrom), x(store.head - 0.5)];
+  if (!(left < plot.box.right)) return;
+  plot.fill(ink.accent, left, plot.box.top, right - left, 4);
+  plot.tag("Tap to aim", right - 76, plot.box.top + 14, { colour: ink.panel, plate: ink.accent });
+}
+
+function drawCursor(plot, { cursor, ruler, store, aimsFrom }, x, y) {
   const { left, right, top, bottom } = plot.box;
   const [trace, sample] = [Math.round(x.invert(cursor.x)), y.invert(cursor.y)];
   plot.fill("#ffffffb0", left, Math.round(cursor.y), right - left, 1);
   const picks = store.layers[0];
   const flags = picks.flags[picks.find(trace)];
   const faults = Object.keys(FLAGS).filter((name) => flags & FLAGS[name] & FAULTS);
-  const words = [ruler.say(sample), `trace ${fixed(trace)}`, ...faults].join("  ·  ");
+  const deed = Math.min(trace, store.head - 1) >= aimsFrom ? "Aim the tracker" : "Mend here";
+  const words = [deed, ruler.say(sample), `trace ${fixed(trace)}`, ...faults].join("  ·  ");
   plot.tag(words, cursor.x + 12, clamp(cursor.y - 16, top + 12, bottom - 12));
 }
 
@@ -149,6 +158,7 @@ export function drawRadargram(plot, waterfall, scene) {
     });
     drawFaults(plot, scene, x);
     drawMarks(plot, scene, x);
+    drawAiming(plot, scene, x);
     if (cursor) drawCursor(plot, scene, x, y);
   });
   drawTrace(plot, scene, x, y);

@@ -2,6 +2,7 @@
 
 import { byId, makeFigure, setChildren, setFigure, setText } from "../dom.js";
 import { NOTHING, fixed, plusMinus } from "../format.js";
+import { layerName } from "../units.js";
 
 const SURE = 0.9;
 
@@ -11,16 +12,21 @@ function figureOf(picks, slot, measure, limit) {
   const thin = limit !== null && value < limit;
   const certainty = `${fixed(Math.min(99, 100 * picks.presence[slot]))} % sure`;
   const note = `${plusMinus(measure.sd(picks, slot))} ${measure.unit}  ·  ${thin ? "below the limit" : certainty}`;
-  return { value: fixed(value, measure.decimals), unit: measure.unit, note, level: thin ? "bad" : picks.presence[slot] < SURE ? "warn" : "" };
+  return {
+    value: fixed(value, measure.decimals),
+    unit: measure.unit,
+    note,
+    level: thin ? "bad" : picks.presence[slot] < SURE ? "warn" : "",
+  };
 }
 
 export function showReadout({ store, measure, limit, limitedLayer, viewport, layer: chosen }, choose) {
   const list = byId("layers");
   setChildren(
     list,
-    store.layers.map((_, layer) => layer),
-    (layer) => {
-      const figure = makeFigure(`Layer ${layer}`, "button");
+    store.layers.map((_, layer) => layerName(layer)),
+    (name, layer) => {
+      const figure = makeFigure(name, "button");
       figure.style.setProperty("--layer", `var(--layer-${layer % 6})`);
       figure.onclick = () => choose(layer);
       return figure;

@@ -2,7 +2,8 @@
 
 import { AMOUNT, ink } from "../colours.js";
 import { fixed, quantile } from "../format.js";
-import { extent, roundStep } from "../plot.js";
+import { drawNorth, drawScaleBar } from "../map_marks.js";
+import { extent } from "../plot.js";
 
 const METRES_A_DEGREE = 111_195;
 const KEY_ROOM_PX = 70;
@@ -25,25 +26,6 @@ function pointsOf(route, layer, measure) {
     points.push({ trace, east, north, value: measure.value(route, n) });
   });
   return points;
-}
-
-function drawScale(plot, metresAPixel) {
-  const { left, right, top, bottom } = plot.box;
-  const metres = roundStep(30 * metresAPixel);
-  plot.fill(ink.muted, left + 10, bottom - 10, metres / metresAPixel, 2);
-  const text = metres < 1000 ? `${fixed(metres, metres < 1 ? 1 : 0)} m` : `${fixed(metres / 1000)} km`;
-  plot.text(text, left + 10, bottom - 20, { align: "left", size: 12 });
-  plot.area(
-    [
-      [right - 16, top + 8],
-      [right - 11, top + 20],
-      [right - 16, top + 17],
-      [right - 21, top + 20],
-    ],
-    ink.muted,
-    1,
-  );
-  plot.text("N", right - 16, top + 30, { size: 11 });
 }
 
 export function drawRoute(plot, route, { layer, measure, viewport, events }) {
@@ -85,7 +67,8 @@ export function drawRoute(plot, route, { layer, measure, viewport, events }) {
       if (event.do === "mark") plot.dot(...place(near(event.trace)), 3, ink.panel, ink.text);
     plot.dot(...place(points.at(-1)), 6, ink.text, ink.panel);
   });
-  drawScale(plot, metresAPixel);
+  drawScaleBar(plot, metresAPixel);
+  drawNorth(plot);
   if (Number.isNaN(low)) return;
   const say = (value) => fixed(value, measure.decimals);
   plot.colourKey(

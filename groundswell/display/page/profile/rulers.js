@@ -2,8 +2,7 @@
 
 import { decimalsFor, fixed, timeUnit } from "../format.js";
 import { roundStep, scale } from "../plot.js";
-
-const MILLIMETRES_BELOW_M = 2;
+import { alongUnit, downUnit, layerName } from "../units.js";
 
 function ruler(name, unit, perSample, zeroSample) {
   const of = (sample) => (sample - zeroSample) * perSample;
@@ -29,10 +28,10 @@ export function downRulers({ dtS, delayS, speedMS, speedsDiffer, zeroSample, row
   }
   if (dtS && speedMS) {
     const perSampleM = (speedMS * dtS) / 2;
-    const [unit, perMetre] = rows * rowStep * perSampleM < MILLIMETRES_BELOW_M ? ["mm", 1000] : ["m", 1];
+    const { unit, perMetre } = downUnit(rows * rowStep * perSampleM);
     const zero = Number.isNaN(zeroSample) ? -delayS / dtS : zeroSample;
     rulers.Depth = { ...ruler("Depth", unit, perSampleM * perMetre, zero), perMetre };
-    if (speedsDiffer) rulers.Depth.title += ", at layer 0's speed";
+    if (speedsDiffer) rulers.Depth.title += `, at the speed of ${layerName(0).toLowerCase()}`;
   }
   rulers.Sample = ruler("Sample", "", 1, 0);
   return rulers;
@@ -45,14 +44,14 @@ export function downTicks({ of }, viewport, box) {
 /** Ticks where the odometer passes round numbers. A vehicle changes speed, so they need not be even. */
 export function distanceTicks(store, viewport, x, widthPx) {
   const points = [];
-  const stride = Math.max(1, Math.floor(viewport.span / widthPx));
+  const stride = 2 ** Math.max(0, Math.ceil(Math.log2(viewport.span / widthPx)));
   for (let trace = Math.ceil(viewport.left / stride) * stride; trace < viewport.right; trace += stride) {
-    const slot = store.sections.raw.find(trace);
-    if (slot >= 0 && Number.isFinite(store.distanceM[slot])) points.push([x(trace), store.distanceM[slot]]);
+    const distance = store.distanceAt(trace) * alongUnit().perMetre;
+    if (Number.isFinite(distance)) points.push([x(trace), distance]);
   }
   if (points.length < 2) return [];
-  const metresAPixel = Math.abs(points.at(-1)[1] - points[0][1]) / (points.at(-1)[0] - points[0][0]);
-  const step = roundStep(80 * metresAPixel);
+  const perPixel = Math.abs(points.at(-1)[1] - points[0][1]) / (points.at(-1)[0] - points[0][0]);
+  const step = roundStep(80 * perPixel);
   const ticks = [];
   for (let n = 1; n < points.length && step > 0; n++) {
     const [[fromPx, from], [toPx, to]] = [points[n - 1], points[n]];

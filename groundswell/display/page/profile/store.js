@@ -28,7 +28,7 @@ class Ring {
   }
 }
 
-class Columns extends Ring {
+export class Columns extends Ring {
   constructor(capacity, rows, Kind) {
     super(capacity);
     this.rows = rows;
@@ -45,7 +45,7 @@ class Columns extends Ring {
   }
 }
 
-class Picks extends Ring {
+export class Picks extends Ring {
   constructor(capacity) {
     super(capacity);
     for (const field of PICK_FIELDS) this[field] = new Float32Array(capacity);
@@ -53,12 +53,15 @@ class Picks extends Ring {
   }
 }
 
+/** How many traces of so many rows a page holds. */
+export const capacityFor = (rows) => Math.min(MOST_TRACES, 2 ** Math.floor(Math.log2(MOST_VALUES / rows)));
+
 export class Store {
   /** `onChange` hears the number of each trace whose picture changes. */
   constructor({ info, row_step: rowStep, layers }, onChange) {
     this.rows = Math.ceil(info.n_samples / rowStep);
     this.rowStep = rowStep;
-    this.capacity = Math.min(MOST_TRACES, 2 ** Math.floor(Math.log2(MOST_VALUES / this.rows)));
+    this.capacity = capacityFor(this.rows);
     this.sections = { raw: new Columns(this.capacity, this.rows, Float32Array) };
     this.conditioners = {};
     this.layers = Array.from({ length: layers }, () => new Picks(this.capacity));
@@ -80,6 +83,19 @@ export class Store {
 
   get empty() {
     return Number.isNaN(this.head);
+  }
+
+  distanceAt(trace) {
+    return this.distanceM[this.sections.raw.find(trace)] ?? NaN;
+  }
+
+  /** The picks as they stand after a review. They take the place of those that came live. */
+  mend(table) {
+    table.trace.forEach((trace, n) => {
+      const picks = this.layers[table.layer[n]];
+      const slot = picks?.find(trace) ?? -1;
+      if (slot >= 0) for (const field of PICK_FIELDS) picks[field][slot] = table[field][n];
+    });
   }
 
   add({ number, tables: { raw, picks, refined, ...sections } }) {
@@ -138,7 +154,8 @@ export class Store {
       const slot = picks.claim(trace);
       for (const field of PICK_FIELDS) picks[field][slot] = table[field][n];
       let flags = refined ? FLAGS.refined : 0;
-      for (const flag of ["dead", "clipped_below", "glitched", "bridged"]) if (table[flag][n]) flags |= FLAGS[flag];
+      for (const flag of ["dead", "clipped_below", "glitched", "bridged"])
+        if (table[flag][n]) flags |= FLAGS[flag];
       picks.flags[slot] = flags;
       if (table.layer[n] === 0 && (newest || (!refined && Number.isNaN(this.speedMS))))
         this.speedMS = table.speed_m_s[n];

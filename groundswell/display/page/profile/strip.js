@@ -1,8 +1,9 @@
 // The thickness strip under the radargram, on the same traces.
 
 import { ink, ofLayer } from "../colours.js";
-import { fixed, quantile } from "../format.js";
+import { fixed, quantile, shortened } from "../format.js";
 import { roundStep } from "../plot.js";
+import { layerName } from "../units.js";
 import { drawCurve } from "./curves.js";
 
 export class Strip {
@@ -24,7 +25,8 @@ export class Strip {
     return this.#range;
   }
 
-  draw({ store, viewport, measure, visible, alongTicks, limit }) {
+  /** `numbers` are those of the layers, where they are not 0, 1, 2. */
+  draw({ store, viewport, measure, visible, alongTicks, limit, numbers = [...store.layers.keys()] }) {
     const { plot } = this;
     if (!plot.begin() || store.empty) return;
     const values = store.layers.flatMap((picks, layer) =>
@@ -40,11 +42,17 @@ export class Strip {
     plot.clipped(() => {
       if (limit) this.#drawLimit(y(limit));
       store.layers.forEach((picks, layer) => {
-        const style = { x, y, measure, colour: ofLayer(ink.layers, layer), hasRefined: store.hasRefined };
+        const style = {
+          x,
+          y,
+          measure,
+          colour: ofLayer(ink.layers, numbers[layer]),
+          hasRefined: store.hasRefined,
+        };
         drawCurve(plot, picks, visible[layer], style);
       });
     });
-    this.#drawKey(store.layers.length, limit && `limit ${fixed(limit, measure.decimals)}`, y(limit));
+    this.#drawKey(numbers, limit && `limit ${fixed(limit, measure.decimals)}`, y(limit));
   }
 
   #drawLimit(px) {
@@ -61,13 +69,13 @@ export class Strip {
     );
   }
 
-  #drawKey(layers, limitText, limitPx) {
+  #drawKey(numbers, limitText, limitPx) {
     const { plot } = this;
     const { right, top, bottom } = plot.box;
     const lowest = limitText ? limitPx - 16 : bottom - 6;
-    for (let layer = 0; layer < layers && top + 9 + 19 * layer < lowest; layer++) {
-      plot.fill(ofLayer(ink.layers, layer), right + 10, top + 7 + 19 * layer, 14, 3);
-      plot.text(`Layer ${layer}`, right + 30, top + 9 + 19 * layer, { align: "left" });
+    for (let row = 0; row < numbers.length && top + 9 + 19 * row < lowest; row++) {
+      plot.fill(ofLayer(ink.layers, numbers[row]), right + 10, top + 7 + 19 * row, 14, 3);
+      plot.text(shortened(layerName(numbers[row]), 10), right + 30, top + 9 + 19 * row, { align: "left" });
     }
     if (limitText) plot.text(limitText, right + 10, limitPx, { align: "left", colour: ink.bad });
   }

@@ -2,10 +2,13 @@
 
 import { PALETTES } from "../colours.js";
 import { byId, remembered, toast } from "../dom.js";
+import { fixed } from "../format.js";
 import { Plot } from "../plot.js";
+import { alongText } from "../units.js";
 import { bindControls, showControls } from "./controls.js";
 import { visiblePicks } from "./curves.js";
 import { differs, learnGain } from "./gain.js";
+import { Mending } from "./mending.js";
 import { TRACE_PANEL_PX, drawRadargram } from "./radargram.js";
 import { showReadout } from "./readout.js";
 import { drawRoute } from "./route.js";
@@ -17,6 +20,8 @@ import { Waterfall } from "./waterfall.js";
 
 const LEARN_EVERY_MS = 1000;
 const AXIS_PX = 58;
+const AIMING_PX = 120;
+const LEAST_AIMING_TRACES = 16;
 
 export class ProfileView {
   #waterfall = new Waterfall();
@@ -29,6 +34,7 @@ export class ProfileView {
   #learntTraces = 0;
   counted = "trace";
   cursor = null;
+  mending = new Mending(this);
   sweptWindow = null;
   look = {
     paletteName: remembered.get("palette", "Slate"),
@@ -63,6 +69,7 @@ export class ProfileView {
       this.store.newestFrame = -1;
       return;
     }
+    this.mending.forget();
     this.store = new Store(description, (trace) => this.#waterfall.touch(trace));
     this.viewport = new Viewport(this.store, description.info.n_samples);
     this.#strip = new Strip(this.#strip.plot);
@@ -80,6 +87,13 @@ export class ProfileView {
   }
 
   place = (sample) => Object.values(downRulers(this.store))[0].say(sample);
+
+  /** Where along the line something happened. */
+  where({ trace, distance_m: distanceM }) {
+    const known =
+      [trace, trace - 1].map((own) => this.store.distanceAt(own)).find(Number.isFinite) ?? distanceM;
+    return Number.isFinite(known) ? alongText(known) : fixed(trace);
+  }
 
   /** An envelope's strength is its meaning, so by default only waveforms are levelled. */
   get byDepth() {
@@ -108,6 +122,14 @@ export class ProfileView {
     this.changed();
   }
 
+  /** The first trace on which a click aims the live tracker. On those before it, a click mends. */
+  get aimsFrom() {
+    if (this.line?.state !== "open") return Infinity;
+    return (
+      this.store.head - Math.max(LEAST_AIMING_TRACES, (AIMING_PX * this.viewport.span) / this.plot.box.width)
+    );
+  }
+
   /** All that the parts of the view draw from. */
   scene() {
     const { store, viewport, look, events, layer, cursor } = this;
@@ -117,6 +139,7 @@ export class ProfileView {
       ...{ store, viewport, look, events, layer, cursor, rulers, measure },
       ruler: rulers[look.down] ?? Object.values(rulers)[0],
       byDistance: look.along === "Distance" && store.hasDistance,
+      aimsFrom: this.aimsFrom,
       window: this.sweptWindow ?? this.window,
       limitedLayer: this.description.alarm_layer,
       limit: this.description.min_thickness_m * measure.perMetre || null,
@@ -125,6 +148,7 @@ export class ProfileView {
 
   /** Figures change a few times a second: any faster and they cannot be read. */
   refresh(line) {
+    this.line = line;
     this.viewport.showsAll = line?.state === "complete";
     const scene = this.scene();
     showControls(this, scene);

@@ -1,0 +1,1 @@
+"""What the review page asks for, and the process that answers."""
