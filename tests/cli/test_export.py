@@ -1,11 +1,13 @@
 import csv
 import json
+from unittest import mock
 
 import numpy as np
 import pytest
 import segyio
 
 import groundswell as gs
+from groundswell.store.tables import result_blocks
 from tests.drivers import field_files as make
 from tests.drivers.field_files import BUILDERS, DT_S, TRACES, read_all
 from tests.support import read_table, run
@@ -154,3 +156,23 @@ def test_one_taken_name_stops_a_folder_before_anything_is_written(tmp_path):
     before = path.read_bytes()
     assert "line.npy exists" in run("export", path, "--out", tmp_path).refusal()
     assert [file.read_bytes() for file in tmp_path.iterdir()] == [before]
+
+
+@pytest.mark.parametrize(
+    "odd", ["7", "007", "1e999", "nan", "Late", "12345678901234567890", "1.", "-.5", '"4,5"']
+)
+def test_a_long_table_gives_the_same_points_however_it_is_read(tmp_path, odd):
+    """It is read in blocks for as long as it is as Groundswell wrote it, and from there row by row."""
+    cells = ["", "0", "-12", "100", "0.12000", "-3.0000", "1.205890e-11", "4.500000e10", "20.05"]
+    rows = [
+        [str(n), *np.random.default_rng(n).choice(cells, 2), "47.5" if n % 7 else "91", "-8.25000", ""]
+        for n in range(300)
+    ]
+    rows[250][1] = odd
+    text = "".join(",".join(row) + "\n" for row in [["trace,a,b,latitude_deg,longitude_deg,x_m"], *rows])
+    (tmp_path / "plain.csv").write_text(text, newline="")
+    (tmp_path / "titled.csv").write_text("Road 7\n" + text)
+    with mock.patch.object(result_blocks, "_BLOCK_BYTES", 1000):
+        for name in ("plain", "titled"):
+            assert "257 points" in export(tmp_path / f"{name}.csv", "--out", tmp_path / f"{name}.geojson")
+    assert (tmp_path / "plain.geojson").read_bytes() == (tmp_path / "titled.geojson").read_bytes()
