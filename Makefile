@@ -29,7 +29,7 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/has-product: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[hdf5]'
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[deliver,hdf5]'
 	touch $@
 
 .venv/has-%: pyproject.toml | $(BIN)/python

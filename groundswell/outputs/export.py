@@ -1,8 +1,7 @@
 """Chooses what `export` writes: traces as SEG-Y, .npy or CSV, picks or fixes as GeoJSON, and P1/90."""
 
 import shutil
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
@@ -14,6 +13,7 @@ from groundswell.core.traces import LineInfo, TraceBlock, intervals_s
 from groundswell.core.utm import Zone
 from groundswell.drivers.formats.segy import SegyFile
 from groundswell.drivers.source import TraceSource
+from groundswell.outputs.deliverables import WRITERS
 from groundswell.outputs.gis.geojson import DEGREES, PlacedTable, placed_table, write_geojson
 from groundswell.outputs.navigation.located import read_located
 from groundswell.outputs.navigation.p190 import write_p190
@@ -21,36 +21,14 @@ from groundswell.outputs.navigation.source_headers import SourceHeaders
 from groundswell.outputs.traces import segy_vendor
 from groundswell.outputs.traces.csv_rows import write_traces_csv
 from groundswell.outputs.traces.segy import LINE_SUFFIXES, SEGY_SUFFIXES, write_line
+from groundswell.outputs.work import Advance, Output
 from groundswell.store.folders import safe_name
 from groundswell.store.tables.result_records import tables_of
 from groundswell.store.whole_file import refuse_existing, whole_file
 
 _TRACE_SUFFIXES = (*LINE_SUFFIXES, ".csv")
 _MAP_SUFFIXES = (".geojson", ".json")
-_OTHER_MAP_SUFFIXES = (
-    ".shp",
-    ".xyz",
-    ".kml",
-    ".kmz",
-    ".gpkg",
-    ".gpx",
-    ".dxf",
-    ".dwg",
-    ".gml",
-    ".tab",
-    ".las",
-)
-
-Advance = Callable[[int], None]
-
-
-@dataclass(frozen=True)
-class Output:
-    """A file that is yet to be written. `write` reports the traces done, and returns what the file holds."""
-
-    path: Path
-    write: Callable[[Path, Advance], str]
-    traces: int = 0
+_OTHER_MAP_SUFFIXES = (".shp", ".xyz", ".kmz", ".gpx", ".dwg", ".gml", ".tab", ".las")
 
 
 def plan(
@@ -80,9 +58,11 @@ def plan(
     elif suffix in _MAP_SUFFIXES:
         outputs = [_map(table, out) for table in filter(None, map(placed_table, tables))][:1]
     elif suffix not in _TRACE_SUFFIXES:
-        hint = nearest_hint(suffix, (*_TRACE_SUFFIXES, _MAP_SUFFIXES[0], ".p190"))
-        if suffix in _OTHER_MAP_SUFFIXES or line is None:
-            hint = "give --out a .geojson, which a GIS opens; picks.csv and fixes.csv hold the points as .csv"
+        hint = nearest_hint(suffix, (*_TRACE_SUFFIXES, _MAP_SUFFIXES[0], ".p190", *WRITERS))
+        if suffix in _OTHER_MAP_SUFFIXES:
+            hint = "give --out a .gpkg, .geojson or .kml for a GIS, a .dxf for CAD, or a .csv of stations"
+        elif suffix in (".pdf", ".html"):
+            hint = "groundswell report writes that"
         raise FileError(f"cannot export to a {suffix} file: {hint}")
     elif line is None:
         raise FileError(

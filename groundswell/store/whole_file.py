@@ -3,6 +3,7 @@
 import codecs
 import os
 import secrets
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -39,6 +40,21 @@ def whole_file(path: Path) -> Iterator[BinaryIO]:
             _publish(draft, path)
         finally:
             draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise FileError(f"cannot write {path}: {error.strerror}; choose another --out") from None
+
+
+@contextmanager
+def whole_path(path: Path) -> Iterator[Path]:
+    """The same for a library that opens the file itself. What it leaves beside the draft is removed."""
+    refuse_existing(path)
+    make_folder(path.parent)
+    try:
+        with tempfile.TemporaryDirectory(".part", ".", path.parent, ignore_cleanup_errors=True) as folder:
+            yield (draft := Path(folder) / f"draft{path.suffix.lower()}")
+            with draft.open("r+b") as file:
+                sync_file(file.fileno())
+            _publish(draft, path)
     except OSError as error:
         raise FileError(f"cannot write {path}: {error.strerror}; choose another --out") from None
 

@@ -9,8 +9,8 @@ import pytest
 
 from groundswell.core.results import Alarm
 from groundswell.offline.job_from_file import run_job
-from groundswell.outputs.report import tallies
 from groundswell.outputs.report.document import Document
+from groundswell.outputs.survey import lines
 from groundswell.settings.loading import load_settings
 from groundswell.simulators.road import road
 from groundswell.simulators.vessel import vessel
@@ -22,7 +22,7 @@ from tests.support import read_table, run
 @pytest.fixture(autouse=True)
 def _no_rendering():
     """The charts are built but not rendered, which the browser's test of a report does."""
-    with mock.patch.object(Document, "chart", lambda self, _, caption: self.text(caption)):
+    with mock.patch.object(Document, "chart", lambda self, _, caption, key=(): self.text(caption)):
         yield
 
 
@@ -69,20 +69,21 @@ def span_of(row):
 
 
 def test_a_recorded_line_has_its_statistics_gaps_flags_alarms_and_actions(recorded, tmp_path):
-    with mock.patch.object(tallies, "_CHUNK_ROWS", 70):  # so that stretches straddle chunks
+    with mock.patch.object(lines, "_CHUNK_ROWS", 1):  # so that stretches straddle chunks
         text = report_of(recorded, tmp_path / "report.html")
     picks = read_table(recorded / "picks.csv")
     thickness_mm = 1000 * picks["thickness_m"]
-    ((found, *figures, _),) = rows_of(text, "Layer 0")
+    found, *figures, _ = rows_of(text, "Layer 0")[0]
     assert float(found) == pytest.approx(100 * np.isfinite(thickness_mm).mean(), abs=0.1)
     expected = [*np.nanpercentile(thickness_mm, (0, 5, 50, 95, 100)), np.nanmean(thickness_mm)]
     np.testing.assert_allclose(np.array(figures, float), expected, atol=0.5)
-    assert rows_of(text, "Missing") == [["", "600 to 649", "50", "59.9 to 65.0"]]
+    assert rows_of(text, "Missing") == [["", "600 to 649", "50", "0+059.9 to 0+065.0"]]
     assert [span_of(row) for row in rows_of(text, "Dead")] == [[800]]
-    for fault, faulty in (("Below the limit", thickness_mm < 100), ("No pick", np.isnan(thickness_mm))):
-        runs = np.split(traces := picks["trace"][faulty], np.flatnonzero(np.diff(traces) > 1) + 1)
-        longest = max(runs, key=len)
-        assert len(longest) > 30 and [longest[0], longest[-1]] in map(span_of, rows_of(text, fault))
+    traces = picks["trace"][np.isnan(thickness_mm)]
+    longest = max(np.split(traces, np.flatnonzero(np.diff(traces) > 1) + 1), key=len)
+    assert len(longest) > 30 and [longest[0], longest[-1]] in map(span_of, rows_of(text, "No pick"))
+    thin_m = picks["distance_m"][thickness_mm < 100]
+    assert [f"0+{thin_m[0]:05.1f}", f"0+{thin_m[-1]:05.1f}"] in [row[:2] for row in rows_of(text, "Layer 0")]
     assert rows_of(text, "cable") == [["600", "899", "yes", "the cable is loose"]]
     assert ["Mark: bridge & <b>deck</b>"] in rows_of(text, "600") and "<b>" not in text
     assert rows_of(text, "depth.permittivity") == [["6"]]
@@ -96,7 +97,8 @@ def test_with_no_recording_it_says_so_and_reads_a_table_that_a_spreadsheet_saved
         (folder / name).write_bytes(saved.encode("utf-16"))
     text, whole = report_of(folder, tmp_path / "a.html"), report_of(recorded, tmp_path / "b.html")
     assert "With no recording" in text
-    for first_cell in ("Layer 0", "Missing", "No pick", "cable"):
+    assert rows_of(text, "Layer 0")[0] == rows_of(whole, "Layer 0")[0]
+    for first_cell in ("Missing", "No pick", "cable"):
         assert rows_of(text, first_cell) == rows_of(whole, first_cell) != []
 
 
@@ -138,10 +140,12 @@ def test_mistakes_get_one_line_and_nothing_is_overwritten(recorded, tmp_path):
     assert "nothing is overwritten" in run("report", folder).refusal()
     assert (folder / "report.html").read_text() == "signed off"
     shutil.copytree(recorded, tmp_path / "out" / "two")
-    assert "holds 2 lines" in run("report", folder.parent).refusal()
+    assert run("report", folder.parent).out.strip() == str(folder.parent / "report.html")
+    assert "2 lines" in (folder.parent / "report.html").read_text("utf-8")
     assert "does not exist" in run("report", tmp_path / "none").refusal()
     assert "holds no results" in run("report", folder / "report.html").refusal()
-    assert "not .pdf" in run("report", folder, "--out", tmp_path / "a.pdf").refusal()
-    (folder / "picks.csv").write_text("trace,channel,layer,sample,x_m\n0,0,0,deep,\n")
+    assert "not .docx" in run("report", folder, "--out", tmp_path / "a.docx").refusal()
+    columns = (folder / "picks.csv").read_text().partition("\n")[0]
+    (folder / "picks.csv").write_text(f"{columns}\n0,0,0,deep{',' * (columns.count(',') - 3)}\n")
     assert "'deep' in its sample column" in run("report", folder, "--out", tmp_path / "a.html").refusal()
     assert not (tmp_path / "a.html").exists()

@@ -1,20 +1,24 @@
 from pathlib import Path
+from typing import Any
 
 import click
 
-from groundswell.cli import options
+from groundswell.cli import delivering, options
 
 
 @click.command()
 @click.argument("folder", type=options.PATH)
 @click.option(
-    "--out", type=options.PATH, metavar="FILE|DIR", help="By default, report.html in the line's folder."
+    "--out", type=options.PATH, metavar="FILE|DIR", help="A .pdf or .html; by default, report.html in FOLDER."
 )
+@delivering.flags
 @options.config
-def report(folder: Path, out: Path | None) -> None:
-    """Write a one-file HTML report of a finished line's folder."""
-    from groundswell.cli.console import say
-    from groundswell.outputs.report.writing import write_report
+def report(folder: Path, out: Path | None, **wishes: Any) -> None:
+    """Write the report of a finished line or a day, as PDF or HTML."""
+    from groundswell.cli.console import progress, say
+    from groundswell.outputs.report.writing import plan_report
 
-    options.chosen_settings()  # every command checks them; a report describes the recorded ones
-    say(str(write_report(folder, out)))
+    output = plan_report(folder, out, delivering.brief_of(wishes, options.chosen_settings()))
+    with progress(output.path.name, output.steps) as advance:
+        output.write(output.path, advance)
+    say(str(output.path))

@@ -1,1 +1,1 @@
-"""One self-contained HTML file that describes a finished line."""
+"""The report of a finished line or a day, as PDF or as one self-contained HTML file."""

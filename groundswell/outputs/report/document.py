@@ -1,107 +1,147 @@
-"""The report's HTML. All text passes through here, and is escaped."""
+"""What a report says, apart from how it is set. Its text is never markup."""
 
 import base64
 import io
-import math
+import re
 from collections.abc import Iterable, Sequence
-from html import escape
-from pathlib import Path
 
+import msgspec
 from matplotlib.figure import Figure
+from PIL import Image
 
+from groundswell.outputs.report.style import finish
 from groundswell.version import __version__
 
-NOTHING = "\u2013"
-_STYLE = Path(__file__).with_name("report.css")
-_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_EMBEDDED = re.compile(rb'data:image/png;base64,([^"]*)')
 
 
-def number(value: float, decimals: int = 0) -> str:
-    if not math.isfinite(value):
-        return NOTHING
-    return f"{value:,.{decimals}f}".replace(",", "\u202f" if abs(value) >= 1e4 else "")
+class _Block(msgspec.Struct, tag_field="kind", tag=str.lower):
+    pass
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{number(count)} {noun}{'' if count == 1 else 's'}"
+class Heading(_Block):
+    """Level 1 begins a page."""
+
+    text: str
+    level: int
+
+
+class Text(_Block):
+    text: str
+
+
+class Facts(_Block):
+    pairs: list[tuple[str, str]]
+
+
+class Table(_Block):
+    """The columns in `worded` hold words; the rest hold figures, and are set to the right.
+
+    `groups` head several columns each, as (title, how many).
+    """
+
+    columns: list[str]
+    rows: list[list[str]]
+    worded: list[int]
+    flagged: list[int]
+    groups: list[tuple[str, int]]
+
+
+class Key(msgspec.Struct):
+    """One entry of a picture's key. `shape` is "line", "dash", "box" or "dot"."""
+
+    colour: str
+    shape: str
+    label: str
+
+
+class Picture(_Block):
+    format: str
+    caption: str
+    key: list[Key]
+    number: int  # in `Document.pictures`
+
+
+class Findings(_Block):
+    items: list[str]
+
+
+class Signatures(_Block):
+    """Roles, with the name if it is known."""
+
+    people: list[tuple[str, str]]
+
+
+Block = Heading | Text | Facts | Table | Picture | Findings | Signatures
 
 
 class Document:
-    """The headline figures and the findings stand first, whenever they are added."""
+    """Facts and headline figures stand first, whenever they are added. `for_print` makes charts vectors."""
 
-    def __init__(self, title: str, subtitle: str) -> None:
-        self._title, self._subtitle = title, subtitle
-        self._figures: list[str] = []
-        self._findings: list[str] = []
-        self._body: list[str] = []
+    def __init__(self, kind: str, title: str, *, for_print: bool, letter: bool = False) -> None:
+        self.kind, self.title, self.for_print, self.letter = kind, title, for_print, letter
+        self.maker = f"Groundswell {__version__}"
+        self.subtitle = ""
+        self.facts: list[list[tuple[str, str]]] = []  # in rows
+        self.headlines: list[tuple[str, str, str]] = []
+        self.blocks: list[Block] = []
+        self.pictures: list[bytes] = []
+        self._findings = Findings([])
 
     def headline(self, label: str, value: str, unit: str = "") -> None:
-        self._figures.append(
-            f"<div><dt>{escape(label)}</dt><dd>{escape(value)} <small>{escape(unit)}</small></dd></div>"
-        )
+        self.headlines.append((label, value, unit))
 
-    def finding(self, text: str) -> None:
-        """Something that whoever signs off the line should know."""
-        self._findings.append(f"<li>{escape(text)}</li>")
+    def finding(self, *texts: str) -> None:
+        """Something that whoever signs off the work should know."""
+        self._findings.items += texts
 
-    def heading(self, text: str) -> None:
-        self._body.append(f"<h2>{escape(text)}</h2>")
+    def place_findings(self) -> None:
+        """All of them stand here, also those that are added later."""
+        self.blocks.append(self._findings)
+
+    def heading(self, text: str, level: int = 2) -> None:
+        self.blocks.append(Heading(text, level))
 
     def text(self, text: str) -> None:
-        self._body.append(f"<p>{escape(text)}</p>")
+        self.blocks.append(Text(text))
 
     def table(
-        self, columns: Sequence[str], rows: Iterable[Sequence[object]], worded: Sequence[int] = (0,)
+        self,
+        columns: Sequence[str],
+        rows: Iterable[Sequence[object]],
+        worded: Iterable[int] = (0,),
+        flagged: Iterable[int] = (),
+        groups: Iterable[tuple[str, int]] = (),
     ) -> None:
-        """The columns in `worded` hold words; the rest hold figures, and are set to the right."""
-
-        def row(tag: str, cells: Sequence[object]) -> str:
-            opened = [f"<{tag}>" if n in worded else f'<{tag} class="figure">' for n in range(len(cells))]
-            return (
-                "<tr>"
-                + "".join(f"{opened[n]}{escape(str(cell))}</{tag}>" for n, cell in enumerate(cells))
-                + "</tr>"
+        self.blocks.append(
+            Table(
+                list(columns),
+                [list(map(str, row)) for row in rows],
+                list(worded),
+                list(flagged),
+                list(groups),
             )
-
-        body = "\n".join(row("td", cells) for cells in rows)
-        self._body.append(
-            f'<div class="table"><table><thead>{row("th", columns)}</thead>\n{body}</table></div>'
         )
 
-    def picture(self, png: bytes, caption: str) -> None:
-        source = "data:image/png;base64," + base64.b64encode(png).decode()
-        words = escape(caption)
-        self._body.append(
-            f'<figure><img src="{source}" alt="{words}"><figcaption>{words}</figcaption></figure>'
-        )
+    def picture(self, content: bytes, caption: str, key: Sequence[Key] = (), format: str = "png") -> None:
+        self.blocks.append(Picture(format, caption, list(key), len(self.pictures)))
+        self.pictures.append(content)
 
-    def chart(self, figure: Figure, caption: str) -> None:
-        for axes in figure.axes:
-            axes.spines[["top", "right"]].set_visible(False)
-            axes.spines[:].set_color("#9aa7b4")
-            axes.tick_params(color="#9aa7b4", labelcolor="#526273")
-        png = io.BytesIO()
-        figure.savefig(png, format="png", dpi=130, pil_kwargs={"compress_level": 4})
-        self.picture(png.getvalue(), caption)
+    def chart(self, figure: Figure, caption: str, key: Sequence[Key] = ()) -> None:
+        """Users' names go in the caption or the key, where every script is set properly."""
+        finish(figure)
+        if self.for_print:
+            figure.savefig(content := io.BytesIO(), format="svg", dpi=200, metadata={"Date": None})
+            content = io.BytesIO(_EMBEDDED.sub(_as_jpeg, content.getvalue()))
+        else:
+            figure.savefig(content := io.BytesIO(), format="png", dpi=190, pil_kwargs={"compress_level": 4})
+        figure.clear()
+        self.picture(content.getvalue(), caption, key, "svg" if self.for_print else "png")
 
-    def html(self) -> str:
-        findings = (
-            f'<section class="findings"><h2>To check</h2><ul>{"".join(self._findings)}</ul></section>'
-            if self._findings
-            else '<p class="clear">No gaps, flags or alarms were found.</p>'
-        )
-        return "\n".join(
-            [
-                '<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
-                '<meta name="viewport" content="width=device-width, initial-scale=1">',
-                f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
-                f"<title>{escape(self._title)}: line report</title>",
-                f"<style>\n{_STYLE.read_text('utf-8')}</style>\n</head>\n<body>",
-                f"<header><p>Groundswell line report</p><h1>{escape(self._title)}</h1>",
-                f"<p>{escape(self._subtitle)}</p></header>",
-                f'<dl class="headlines">{"".join(self._figures)}</dl>',
-                findings,
-                *self._body,
-                f"<footer>Made by Groundswell {__version__}.</footer>\n</body>\n</html>\n",
-            ]
-        )
+
+def _as_jpeg(embedded: re.Match[bytes]) -> bytes:
+    """A radargram is mostly noise, which as PNG would make a day's report too large to mail."""
+    with Image.open(io.BytesIO(base64.b64decode(embedded[1]))) as picture:
+        grey = Image.alpha_composite(Image.new("RGBA", picture.size, "white"), picture).convert("L")
+    grey.save(jpeg := io.BytesIO(), "JPEG", quality=80)
+    return b"data:image/jpeg;base64," + base64.b64encode(jpeg.getvalue())

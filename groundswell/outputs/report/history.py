@@ -1,14 +1,18 @@
 """The report's part on what happened along the line: alarms, the operator's actions, and the settings."""
 
+from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import msgspec
 
 from groundswell.core.errors import FileError
+from groundswell.core.traces import LineInfo
 from groundswell.drivers.tables import find_table
 from groundswell.drivers.text import read_text
-from groundswell.outputs.report.document import Document, counted, number
+from groundswell.outputs.report.document import Document
+from groundswell.outputs.survey.units import counted, number
 from groundswell.settings.tables import Settings
 from groundswell.store.actions import Acknowledge, Action, CloseShot, Follow, Mark, SetSpeed, SetWindow
 from groundswell.store.recording.reader import Recording
@@ -16,12 +20,12 @@ from groundswell.store.recording.reader import Recording
 _MOST_ROWS = 300
 
 
-def describe_alarms(document: Document, path: Path, counter: str) -> None:
-    """One row for each spell of an alarm. `counter` is "trace" or "shot"."""
-    document.heading("Alarms")
+def describe_alarms(document: Document, path: Path, counter: str) -> Counter[str]:
+    """One row for each spell of an alarm, and their number. `counter` is "trace" or "shot"."""
+    document.heading("Alarms", 3)
     if not path.is_file():
         document.text("The folder holds no alarms.csv, so alarms are not known.")
-        return
+        return Counter()
     spells: list[list[str]] = []
     still_on: dict[str, list[str]] = {}
     for row in _alarm_rows(path):
@@ -38,11 +42,16 @@ def describe_alarms(document: Document, path: Path, counter: str) -> None:
             still_on[name][3] = "yes"
     if not spells:
         document.text("No alarm was raised.")
-        return
-    unseen = sum(spell[3] == "no" for spell in spells)
-    document.finding(f"{counted(len(spells), 'alarm')} went on; {unseen or 'none'} went unacknowledged.")
+        return Counter()
     columns = ("Alarm", f"From {counter}", "To", "Acknowledged", "Text")
     _long_table(document, columns, spells, (0, 3, 4), "alarms.csv")
+    return Counter(raised=len(spells), unseen=sum(spell[3] == "no" for spell in spells))
+
+
+def report_alarms(document: Document, alarms: Counter[str]) -> None:
+    if alarms:
+        unseen = alarms["unseen"] or "none"
+        document.finding(f"{counted(alarms['raised'], 'alarm')} went on; {unseen} went unacknowledged.")
 
 
 def _alarm_rows(path: Path) -> list[dict[str, str]]:
@@ -59,7 +68,7 @@ def _alarm_rows(path: Path) -> list[dict[str, str]]:
 
 
 def describe_actions(document: Document, recording: Recording) -> None:
-    document.heading("What the operator did")
+    document.heading("What the operator did", 3)
     rows = [
         [number(timed.seq // recording.info.n_channels), _in_words(timed.action)]
         for timed in recording.actions
@@ -89,18 +98,29 @@ def _in_words(action: Action) -> str:
     return "Gave the tracker a new pulse"
 
 
-def describe_settings(document: Document, recording: Recording) -> None:
-    info = msgspec.to_builtins(recording.info)
+def describe_settings(
+    document: Document, line: LineInfo, settings: Settings, before: Sequence[tuple[str, str]] = ()
+) -> list[tuple[str, str]]:
+    """Returns the names and values. If they are near those `before`, only the differences are listed."""
+    info = msgspec.to_builtins(msgspec.structs.replace(line, vendor=None))
     notes, usual = info.pop("notes", {}), msgspec.to_builtins(Settings())
     changed = [
         (f"{table}.{name}", value)
-        for table, values in recording.settings.items()
+        for table, values in msgspec.to_builtins(settings).items()
         for name, value in values.items()
         if _brief(value) != _brief(usual[table].get(name))
     ]
-    document.heading("Instrument, and settings that differ from the defaults")
-    facts = [*info.items(), *notes.items(), *changed]
-    document.table(("Name", "Value"), [(name, _brief(value)) for name, value in facts], worded=(0, 1))
+    document.heading("Instrument, and settings that differ from the defaults", 3)
+    facts = [
+        (name, _brief(value)) for name, value in (*info.items(), *notes.items(), *changed) if name != "name"
+    ]
+    rows = facts
+    if [name for name, _ in facts] == [name for name, _ in before]:
+        rows = [fact for fact in facts if fact not in before]
+        document.text("As on the line before, but for these." if rows else "As on the line before.")
+    if rows:
+        document.table(("Name", "Value"), rows, worded=(0, 1))
+    return facts
 
 
 def _brief(value: Any) -> str:

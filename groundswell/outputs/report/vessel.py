@@ -9,9 +9,11 @@ from matplotlib.figure import Figure
 
 from groundswell.core.traces import Array
 from groundswell.outputs.pictures.figures import COLOURS, new_figure
-from groundswell.outputs.report.document import Document, counted, number
-from groundswell.outputs.report.profile_charts import SDS_IN_95_PERCENT
-from groundswell.outputs.report.tallies import MOST_LISTED, Spread
+from groundswell.outputs.report.document import Document
+from groundswell.outputs.report.style import WIDTH_IN
+from groundswell.outputs.report.tallies import MOST_LISTED
+from groundswell.outputs.survey.spread import Spread
+from groundswell.outputs.survey.units import SDS_IN_95_PERCENT, counted, number
 from groundswell.store.tables.result_records import chunks_of
 
 _FAULTS = ("dead", "noisy", "reversed", "missing")
@@ -130,7 +132,7 @@ def _in_ranges(numbers: Array) -> str:
 
 
 def _draw(shots: Array) -> Figure:
-    figure = new_figure("", 11, 5.5)
+    figure = new_figure("", WIDTH_IN, 4.2)
     (depth, speed), (offset, channels) = figure.subplots(2, 2, sharex=True)
     away = "from_nominal_m" if np.isfinite(shots["from_nominal_m"]).any() else "near_offset_m"
     for axes, name in ((depth, "z_m"), (speed, "speed_m_s"), (offset, away)):
@@ -148,7 +150,15 @@ def _draw(shots: Array) -> Figure:
     channels.locator_params(integer=True)
     offset.set_xlabel("shot")
     for axes in (speed, offset, channels):
-        axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, frameon=False, borderaxespad=0)
+        axes.legend(
+            loc="lower right",
+            bbox_to_anchor=(1, 1),
+            ncols=4,
+            frameon=False,
+            borderaxespad=0,
+            columnspacing=0.8,
+            handletextpad=0.3,
+        )
     return figure
 
 
