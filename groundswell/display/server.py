@@ -4,8 +4,9 @@ import asyncio
 import errno
 import time
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, suppress
+from contextlib import aclosing, asynccontextmanager, suppress
 from pathlib import Path
+from urllib.parse import quote
 
 import msgspec
 from aiohttp import WSCloseCode, web
@@ -15,6 +16,7 @@ from groundswell.display.frames import pack
 from groundswell.display.guard import Guard
 from groundswell.display.hub import Hub
 from groundswell.display.review import requests
+from groundswell.display.review.courier import Courier
 from groundswell.display.review.desk import refusal
 from groundswell.display.review.worker import Worker
 from groundswell.display.viewer import Viewer
@@ -102,6 +104,32 @@ class _Pages:
         return pack("done", {})
 
 
+class _Deliveries:
+    def __init__(self, guard: Guard, courier: Courier) -> None:
+        self._guard, self._courier = guard, courier
+
+    async def order(self, request: web.Request) -> web.StreamResponse:
+        """A line of JSON goes out for each piece of news. The file is finished even if the page leaves."""
+        self._guard.check_source(request)
+        self._guard.check_token(request)
+        body, response = await request.read(), web.StreamResponse(headers=_HEADERS)
+        response.content_type = "application/x-ndjson"
+        await response.prepare(request)
+        async with aclosing(self._courier.news_of(body)) as all_news:
+            async for news in all_news:
+                with suppress(ConnectionError):
+                    await response.write(msgspec.json.encode(news) + b"\n")
+        return response
+
+    async def fetch(self, request: web.Request) -> web.FileResponse:
+        self._guard.check_source(request)
+        self._guard.check_token(request)
+        if (path := self._courier.made.get(request.match_info["key"])) is None:
+            raise web.HTTPNotFound
+        saved_as = f"attachment; filename*=UTF-8''{quote(path.name)}"
+        return web.FileResponse(path, headers={**_HEADERS, "Content-Disposition": saved_as})
+
+
 class _Sockets:
     def __init__(self, hub: Hub, guard: Guard) -> None:
         self._hub, self._guard = hub, guard
@@ -173,12 +201,17 @@ async def _serving(
 ) -> AsyncIterator[int]:
     worker = Worker(root, is_live=hub is not None)
     pages = _Pages(guard, worker, hub)
+    deliveries = _Deliveries(guard, courier := Courier(root, is_live=hub is not None))
+    application.add_routes(
+        [web.post("/deliver", deliveries.order), web.get("/delivered/{key}", deliveries.fetch)]
+    )
     application.add_routes([web.post("/review", pages.review), web.get("/{name:.*}", pages.file)])
     runner = web.AppRunner(application, access_log=None, shutdown_timeout=_FAREWELL_S)
     await runner.setup()
     try:
         yield await _listen(runner, settings)
     finally:
+        courier.stop()
         await runner.cleanup()
         await worker.close()
 

@@ -5,6 +5,7 @@ import { applyTheme, switchTheme } from "../colours.js";
 import { byId, toast } from "../dom.js";
 import { watchKeys } from "../keys.js";
 import { DayView } from "./day/view.js";
+import { offerDeliverables } from "./deliver.js";
 import { LineView } from "./line/view.js";
 
 const POLL_MS = 1000;
@@ -56,6 +57,7 @@ byId("units").onchange = async ({ target }) => {
   if (answer.type === "refused") toast(`Not saved: ${answer.reason}.`, "bad");
   session.view.refresh();
 };
+offerDeliverables();
 addEventListener("hashchange", turn);
 turn();
 keepFresh();
