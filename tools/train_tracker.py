@@ -7,6 +7,7 @@ import argparse
 import ctypes
 import platform
 import time
+from collections import deque
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +23,7 @@ WEIGHTS = Path(design.__file__).with_name("weights.npz")
 N_TRACES = 120
 JUDGED_EVERY = 3  # traces; the last stages run only on those that are judged
 SECTIONS_A_GROUP = {48: 6, 80: 6, 128: 5, 192: 4, 304: 3, 512: 2}  # by their number of samples
-FRESH_SHARE = 0.3
+FRESH_SHARE, POOL = 0.3, 800
 SPLICED_SHARE = 0.5  # so that a look must hold where the layer lies at another depth, in other clutter
 SHUFFLED_SHARE = 0.06  # light cues show the network only a few traces, far apart
 CLICKS_A_SECTION = 3
@@ -136,7 +137,7 @@ class Sections:
     """Each section is shown a few times, either way round."""
 
     def __init__(self, rng):
-        self._rng, self._pools = rng, {n_points: [] for n_points in SECTIONS_A_GROUP}
+        self._rng, self._pools = rng, {n_points: deque(maxlen=POOL) for n_points in SECTIONS_A_GROUP}
 
     def _draw(self, n_points):
         rng, pool = self._rng, self._pools[n_points]
@@ -262,7 +263,7 @@ def save(network, path):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--steps", type=int, default=8000)
+    parser.add_argument("--steps", type=int, default=20000)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--out", type=Path, default=WEIGHTS)
     chosen = parser.parse_args()

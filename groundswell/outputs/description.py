@@ -11,7 +11,12 @@ from groundswell.drivers.source import TraceSource
 
 _SPANNED = ("distance_m", "clock_s", "delay_s", "latitude_deg", "longitude_deg", "x_m", "y_m", "height_m")
 _RECOGNISED_TRACES = 32
-_SIGNALS = {"waveform": "a waveform", "envelope": "an envelope", "log": "log power or levels"}
+_SIGNALS = {
+    "waveform": "a waveform",
+    "envelope": "an envelope",
+    "log": "log power or levels",
+    "dark": "levels with dark echoes",
+}
 _PREFIXES = ((1.0, ""), (1e-3, "m"), (1e-6, "µ"), (1e-9, "n"), (1e-12, "p"))
 
 

@@ -38,9 +38,9 @@ class Radargram:
     """The picture inside its axes, once it has come to rest on traces up to `end`."""
 
     @classmethod
-    async def of(cls, page, end):
+    async def of(cls, page, end, first=0):
         self = cls()
-        held = f"view.store.head === {end} && view.store.first === 0"
+        held = f"view.store.head === {end} && view.store.first === {first}"
         resting = f"(!view.viewport.following || view.viewport.right >= {end} - 0.5)"
         edges = "[view.plot.box, ...['left', 'right', 'top', 'bottom'].map((edge) => view.viewport[edge])]"
         self.box, self.left, self.right, self.top, self.bottom = await view_when(

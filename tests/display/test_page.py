@@ -155,15 +155,18 @@ async def test_one_click_on_a_replayed_glacier_finds_its_bed_and_can_be_taken_ba
         await page.goto(said.split()[-1])
         await view_when(page, "view.store.head > 440")
         replay.send_signal(signal.SIGSTOP)  # as a person's eye follows the echo, which a test cannot
-        picture = await Radargram.of(page, "view.store.head")
-        head = round(picture.right)
-        await page.locator("#radargram").click(position=picture.point_of(head - 2, line.truth[head - 1]))
-        replay.send_signal(signal.SIGCONT)
+        try:
+            picture = await Radargram.of(page, "view.store.head", "view.store.first")
+            head = round(picture.right)
+            on_the_bed = picture.point_of(head - 2, float(line.truth[head - 1]))
+            await page.locator("#radargram").click(position=on_the_bed)
+        finally:
+            replay.send_signal(signal.SIGCONT)
         await expect(page.locator("#log")).to_contain_text("Layer 0 follows the echo")
         await view_when(page, "view.store.head > 1230")
-        await page.get_by_role("button", name="Back to automatic").click()
+        await page.get_by_role("button", name="Back to automatic", exact=True).click()
         await expect(page.locator("#log")).to_contain_text("Layer 0 is back to automatic")
-        await expect(page.get_by_role("button", name="Back to automatic")).to_be_hidden()
+        await expect(page.get_by_role("button", name="Back to automatic", exact=True)).to_be_hidden()
         await expect(page.locator("#state")).to_have_text("Line complete")
     follow, _ = Recording(tmp_path / "glacier").actions
     off = np.abs(read_table(tmp_path / "glacier/picks.csv")["sample"] - line.truth)

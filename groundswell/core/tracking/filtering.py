@@ -29,6 +29,7 @@ def _plan_step(layer: Any, reading: Any, stride: float, shift: int, sloped: bool
     step, seen_before = layer.step, not math.isnan(layer.last_sample)
     step.stride, step.shift = stride, shift
     layer.last_sample, layer.trailing = layer.last_sample + shift, layer.trailing + shift
+    layer.home += shift
     far_share = _FAR_SHARE / 4 if layer.chosen else _FAR_SHARE
     if layer.learns:
         step.blur, step.birth = 2 * layer.period, _BIRTH * (1 if seen_before else 0.1)
@@ -70,6 +71,8 @@ def _remember(layer: Any, sample: float, sd: float, score: float, present: bool)
     step = layer.step
     if not present or sd > 2 * layer.period:
         layer.lost += 1
+        if layer.record < _PROVEN_RECORD / 4 and layer.lost == 1 and not math.isnan(layer.home):
+            layer.last_sample = layer.home  # it had strayed, so look for it where it was
         layer.strength *= 1.0 if layer.chosen else 0.998
         if layer.learns and not layer.chosen:
             smooth = (layer.period * SMOOTH_STEP_PERIODS) ** 2
@@ -95,6 +98,8 @@ def _remember(layer: Any, sample: float, sd: float, score: float, present: bool)
         if 0 < step.positive_share < 1 and step.amplitude < 0:
             step.positive_share += 0.02 * ((0.98 if score > 0 else 0.02) - step.positive_share)
     layer.last_sample, layer.last_score, layer.lost = sample, score, 0
+    if layer.record > _PROVEN_RECORD / 4:
+        layer.home = sample
 
 
 @lean_kernel
@@ -173,6 +178,7 @@ def run_filter(
             layer.pick[SAMPLE], layer.pick[SD], layer.pick[PRESENCE] = sample, sd, presence
             steps[slot, index] = step
             step.travel += step.stride
+            layer.behind, layer.ahead = layer.behind + 1, layer.ahead - 1
             if usable or not (layer.learns and math.isnan(layer.last_sample)):
                 step.fresh = -1.0
         if len(layers) > 1:

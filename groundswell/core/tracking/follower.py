@@ -23,6 +23,7 @@ from groundswell.core.tracking.footprint import state_shape
 from groundswell.core.tracking.settings import TrackSettings, checked_wavelet
 
 _TURN = 0.2
+_FIRST_LOBE_PERIODS = 0.1  # by which a waveform stirs before the network's onset, in its first lobe
 _LIGHT_LEARNS_EVERY = 4  # batches
 _EVEN = np.array([[1.0, 0.0]])
 _MODEL_SLOPE_STEP_SD = 0.25  # what is left of a fixed model's step once the slope carries the rest
@@ -100,7 +101,7 @@ class Follower:
         settings, layers, model = self.settings, self.layers, self.settings.model
         step = layers["step"]
         layers["rank"], layers["lost"] = np.arange(len(layers)), 1
-        layers["last_sample"] = layers["pin"] = np.nan
+        layers["last_sample"] = layers["home"] = layers["pin"] = np.nan
         layers["learns"], layers["mean"] = model is None, settings.estimator == "mmse"
         layers["barred"] = self._start is not None
         step["far_share"], step["positive_share"], step["turn"] = 1, 0.5, _TURN
@@ -241,6 +242,8 @@ class Follower:
             for name, value in weighing(scorer.has_lobes, light, smoothed)._asdict().items():
                 self.reading[name] = value
             self.reading["question"] = question
+            is_wave_onset = self.settings.target == "onset" and not signal.one_sided
+            self.reading["offset_periods"] = -_FIRST_LOBE_PERIODS * is_wave_onset
             self.reading["times_surface"] = signal.one_sided and question == design.UNDER_SURFACE
         if scorer.learns and (scorer.batches == 0 or self.count == 0):
             layers["step_variance"][layers["seen"] == 0] = (scorer.period * SMOOTH_STEP_PERIODS) ** 2

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from groundswell.core.tracking.follower import Follower
 Event = tuple[int, Callable[[Follower], None]]
 
 _NEAR_TRACES = 30.0  # over which a click overrules what was learnt along the picks
-_OFFSET_TRACES = 150.0
+_OFFSET_TRACES, _ROUGH_PERIODS = 150.0, 0.35
 _TEACH_EVERY = 16  # traces
 
 
@@ -25,7 +26,7 @@ class Click(NamedTuple):
     numbered: bool  # given as `through`, and not as `start`
 
 
-def _between(clicks: list[Click], trace: int) -> tuple[Lesson, float]:
+def _between(clicks: list[Click], trace: int, period: float) -> tuple[Lesson, float]:
     """The lessons of one layer's clicks, blended for a trace, and how near the nearest is."""
     lessons, distances = [click.lesson for click in clicks], np.abs([click.trace - trace for click in clicks])
     weights = (distances + _NEAR_TRACES / 2) ** -2.0
@@ -33,16 +34,18 @@ def _between(clicks: list[Click], trace: int) -> tuple[Lesson, float]:
     signs = {lesson.positive_share for lesson in lessons} - {0.5}
     nearest = lessons[int(distances.argmin())]
     share = nearest.positive_share if distances.min() == 0 else signs.pop() if len(signs) == 1 else 0.5
-    # An offset moves even sure picks, so far from all clicks that of the first holds.
+    # An offset moves even sure picks. So far from all clicks, only one too large for roughness holds.
+    offsets = [lesson.offset for lesson in lessons]
+    usual = np.median(offsets) * (abs(np.median(offsets)) > _ROUGH_PERIODS * period)
     local = weights * np.clip(1 - distances / _OFFSET_TRACES, 0, 1)
-    local[0] += _OFFSET_TRACES**-2.0
-    offset = float(np.average([lesson.offset for lesson in lessons], weights=local))
+    offset = float(np.average([*offsets, usual], weights=[*local, _OFFSET_TRACES**-2.0]))
     nearness = float(np.exp(-distances.min() / _NEAR_TRACES))
     return mean._replace(sample=nearest.sample, positive_share=share, offset=offset), nearness
 
 
 def _teach(clicks: list[Click], trace: int, follower: Follower) -> None:
-    steering.teach(follower.layers, clicks[0].layer, *_between(clicks, trace), numbered=clicks[-1].numbered)
+    lesson, nearness = _between(clicks, trace, follower.scorer.period)
+    steering.teach(follower.layers, clicks[0].layer, lesson, nearness, numbered=clicks[-1].numbered)
 
 
 def _steer(change: Callable[..., None], arguments: tuple[object, ...], follower: Follower) -> None:
@@ -68,6 +71,11 @@ def guidance(
         places.update(range(0, min(len(order), int(8 * _NEAR_TRACES)) if alone else len(order), _TEACH_EVERY))
         for place in sorted(places - {len(order)}):
             yield place, partial(_teach, own, order[place])
+        for (place, click), (end, goal) in pairwise(sorted(met.items())):
+            yield (
+                place,
+                partial(_steer, steering.span, (layer, click.lesson.sample, goal.lesson.sample, end - place)),
+            )
         for place, click in met.items():
             if place == 0 and restarts:
                 yield place, partial(_steer, steering.restart, (layer, click.lesson))

@@ -24,7 +24,7 @@ def keep_order(layers: Array) -> None:
     for index in range(len(layers)):
         layer = layers[index]
         if layer.lost > _FORGOTTEN_AFTER and 0 < layer.age < _YOUNG and not layer.chosen:
-            layer.last_sample, layer.step.far_share = np.nan, 1
+            layer.last_sample, layer.home, layer.step.far_share = np.nan, np.nan, 1
             layer.seen = layer.age = layer.strength = 0
     for _ in range(len(layers) - 1):
         for i in range(len(layers)):

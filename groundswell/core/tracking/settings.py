@@ -90,7 +90,7 @@ class TrackSettings(Section, frozen=True):
     fit: bool = False
     link_gap: Annotated[int, msgspec.Meta(ge=0, le=MAX_LAG)] = 0
     spacing_m: Positive | None = None
-    signal: Literal["auto", "waveform", "envelope", "log"] = "auto"
+    signal: Literal["auto", "waveform", "envelope", "log", "dark"] = "auto"
     cues: Literal["auto", "full", "light"] = "auto"
     through: tuple[tuple[float, ...], ...] = ()
     absent: tuple[tuple[float, ...], ...] = ()

@@ -34,6 +34,7 @@ def restart(layers: Array, rank: int, lesson: Lesson) -> None:
             layer["step_variance"] = (period / 10) ** 2
     layer["look"], layer["agreement"], layer["strength"] = lesson.look, lesson.agreement, lesson.strength
     layer["last_sample"], layer["barred"], layer["lost"], layer["age"] = lesson.sample, False, 0, 0
+    layer["home"] = np.nan
     step["fresh"], step["centre"], step["far_share"] = 0.99, lesson.sample, 0
     step["reach"] = max(2.0, 0.4 * period)
 
@@ -41,7 +42,13 @@ def restart(layers: Array, rank: int, lesson: Lesson) -> None:
 def pin(layers: Array, rank: int, sample: float) -> None:
     """The layer passes through `sample` on the next trace."""
     layer = _in_column(layers, rank)
-    layer["pin"] = layer["last_sample"] = sample
+    layer["pin"] = layer["last_sample"] = layer["home"] = sample
+
+
+def span(layers: Array, rank: int, first: float, last: float, n_traces: int) -> None:
+    """From sample `first` on the next trace, the layer must reach `last` in `n_traces`."""
+    layer = _in_column(layers, rank)
+    layer["span"], layer["behind"], layer["ahead"] = (first, last), 0, n_traces
 
 
 def bar(layers: Array, rank: int, barred: bool) -> None:
@@ -57,7 +64,8 @@ def release(layers: Array, rank: int) -> None:
 def forget(layers: Array, which: Array) -> None:
     """These layers start afresh."""
     step = layers["step"]
-    for field in ("chosen", "numbered", "seen", "strength", "offset", "record"):
+    for field in ("chosen", "numbered", "seen", "strength", "offset", "record", "ahead"):
         layers[field][which] = 0
     layers["last_sample"][which], layers["lost"][which], layers["stale"] = np.nan, 1, True
+    layers["home"][which] = np.nan
     step["fresh"][which], step["far_share"][which], step["positive_share"][which] = AT_FIRST, 1, 0.5

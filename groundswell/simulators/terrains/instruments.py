@@ -134,12 +134,15 @@ def power(ground: Ground, gained: float) -> Array:
     if dice.chance(0.35):  # the side lobes of pulse compression
         echoes += dice.scale(1e-5, 3e-2) * gaussian_filter1d(mirrors, width * dice.scale(1.5, 7))
     looks = dice.scale(0.2, 1)  # averaging many looks leaves less speckle
-    speckle = _speckle(ground, width, dice.scale(0.3, 2.5))
+    grain = width * (dice.scale(0.3, 1) if dice.chance(0.3) else 1)  # a long pulse may be finely sampled
+    speckle = _speckle(ground, grain, dice.scale(0.3, 2.5))
     section = (
         echoes * _speckle(ground, 2 * width, dice.scale(0.3, 3)) ** (looks * dice.even(0, 1))
         + (gaussian_filter1d(ground.scatter, sd) + (ground.noise * _interference(ground)) ** 2)
         * speckle**looks
     )
+    if dice.chance(0.2):  # a running mean of the power
+        section = uniform_filter1d(section, dice.count(2, 9), axis=0, mode="nearest").clip(min=0)
     level = np.log(section + 1e-12)
     share = ground.depth / ground.n_samples
     if dice.chance(gained):

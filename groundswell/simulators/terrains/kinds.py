@@ -108,7 +108,7 @@ def empty(g: Ground) -> None:
 def road(g: Ground) -> None:
     """Bound layers over a base, under a horn or an antenna on the ground."""
     dice, loud = g.dice, g.dice.scale(1.5, 12)
-    if g.n_samples > 12 * g.period and dice.chance(0.45):
+    if g.n_samples > 12 * g.period and dice.chance(0.4):
         if dice.chance(0.6):
             _direct_wave(g, loud * dice.scale(0.1, 1), coda=0.4, latest=0.08)
         bounce = dice.scale(0.02, 0.4) * g.period * dice.smooth(dice.scale(3, 30), g.n_traces)
@@ -118,6 +118,8 @@ def road(g: Ground) -> None:
         top = g.flat(_direct_wave(g, loud, coda=0.3, latest=0.25))
     room, slope = g.n_samples - top.mean() - g.period, dice.scale(0.003, 0.12)
     usual = dice.scale(0.95 * g.period, max(0.6 * room * dice.chance(0.8), 1.3 * g.period))
+    if dice.chance(0.15):  # a thin overlay, close behind the surface's echo
+        usual = dice.even(1.2, 2.6) * g.period
     bed = top + g.relief(max(0.7 * usual, 0.85 * g.period), 1.4 * usual, slope, steps=0.15)
     g.layer(bed, dice.sign(), flicker=0.3)
     _lesser_layers(g, dice.count(0, 2), top.max() + g.period, slope, 0.65)
@@ -227,14 +229,14 @@ def glacier(g: Ground) -> None:
     """Temperate ice, which scatters, over a steep and faint bed."""
     dice, bottom = g.dice, g.flat(g.n_samples)
     loud = dice.scale(3, 200 if g.one_sided else 600)
-    in_the_air = dice.chance(0.8 if g.one_sided else 0.2)
+    in_the_air = dice.chance(0.8 if g.one_sided else 0.4)
     top = _from_the_air(g, loud) if in_the_air else g.flat(_direct_wave(g, loud, coda=0.8, latest=0.12))
     slope = g.steepest * dice.scale(0.04, 0.4)
     bed = g.relief(top.max() + 3 * g.period, g.n_samples - g.period, slope, steps=0.03)
     # Clutter falls away from the surface, to somewhat under the bed's echo where the bed usually is.
     near, deep = loud * dice.scale(0.03, 0.7), dice.scale(0.03, 0.5)
     fade = float((bed - top).mean()) / max(float(np.log(near / deep)), 0.3)
-    if dice.chance(0.88):
+    if dice.chance(0.82):
         thinner = np.exp(np.clip(dice.even(0.3, 1) * (bed.mean() - bed) / fade, -2, 3))
         sizes = _rough_bed(g, bed, 1.0, tail=0.8)
         g.reflect(bed, sizes * (np.sqrt((thinner**2 - 1).clip(min=0)) if g.one_sided else thinner - 1))
@@ -247,7 +249,7 @@ def glacier(g: Ground) -> None:
             g.fill(top, edge, near * dice.even(0.3, 1))
         else:
             g.fill(edge + g.relief(0, 3 * g.period, slope), bed, dice.scale(0.15, 0.7), fade * 2)
-    if dice.chance(0.3):  # winter snow and firn
+    if dice.chance(0.4):  # winter snow and firn
         firn = top + dice.even(0.1, 0.4) * (bed.min() - top.max())
         g.strata(top + g.period / 2, firn, dice.count(1, 8), near * dice.scale(0.5, 2), 1.5, steady=True)
     if dice.chance(0.6):

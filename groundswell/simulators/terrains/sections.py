@@ -61,13 +61,16 @@ def section(
     """A `spliced` one joins two places that lie far apart, where the same layers look different."""
     dice = Dice(rng)
     one_sided = dice.chance(terrain.one_sided)
-    period = (
-        dice.scale(3, 12) if one_sided else dice.scale(3.5, 13) if dice.chance(0.3) else dice.scale(6, 10.5)
-    )
+    if one_sided:  # its scale is harder to recognise than a waveform's
+        period = dice.scale(10, 24) if n_samples > 180 and dice.chance(0.2) else dice.scale(3, 12)
+    else:
+        period = dice.scale(3.5, 13) if dice.chance(0.3) else dice.scale(6, 10.5)
     ground = Ground(dice, n_traces, n_samples, min(period, n_samples / 5), one_sided)
     if spliced:
         ground.splice()
     terrain.build(ground)
+    if ground.layers and dice.chance(0.12 if terrain.clear else 0.03):  # as from a model, with no noise
+        ground.noise *= dice.scale(1e-7, 1e-2)
     if ground.direct is not None and not terrain.clear and dice.chance(0.12):
         highest = dice.scale(0.02, 0.25) * n_samples
         ground.drape(ground.relief(0, highest, dice.scale(0.05, 0.6), steps=0).round().astype(int))

@@ -35,6 +35,17 @@ def test_one_to_six_dimensions(dimensions, count):
     assert on(gs.track_grid(paper.observe(truth, 6, 128, rng), positions, model=model(6, 1.5)), truth) > 0.97
 
 
+def test_the_ringing_of_a_loud_direct_wave_is_not_a_surface():
+    def pulse(late):
+        return 0.22 * late * np.sin(0.4 * late) * np.exp(-np.abs(late) / 12) * (late > 0)
+
+    positions, samples = np.column_stack(np.divmod(np.arange(600), 30)), np.arange(512)
+    truth = 250 + positions.sum(1) / 2
+    traces = 50 * pulse(samples - 56) + pulse(samples - truth[:, None])
+    picks = gs.track_grid(traces + np.random.default_rng(0).normal(0, 0.08, traces.shape), positions)
+    assert np.mean(np.abs(picks.sample[:, 0] - truth - 12) < 25) > 0.98
+
+
 ALONG = np.linspace(0, 1, 400)
 
 

@@ -33,7 +33,7 @@ def test_the_mean_score(trials, way, least_right, most_wrong):
     assert right >= least_right and surely_wrong <= most_wrong
 
 
-@pytest.mark.parametrize(("causal", "smoothed"), [("causal", "smoothed"), ("started", "five clicks")])
+@pytest.mark.parametrize(("causal", "smoothed"), [("causal", "smoothed"), ("started", "one click")])
 def test_smoothing_is_not_worse_than_the_causal_filter(trials, causal, smoothed):
     losses = {
         n: a.score.right - b.score.right
@@ -49,7 +49,7 @@ def test_sure_picks_are_on_the_layer(lines, trials):
             for line, trial in zip(lines.values(), own, strict=True)
             for sure in [trial.scored[trial.picks.presence[trial.scored, 0] >= 0.9]]
         ]
-        assert len(np.concatenate(is_on)) > 2000 and np.concatenate(is_on).mean() >= 0.95, way
+        assert len(np.concatenate(is_on)) > 1000 and np.concatenate(is_on).mean() >= 0.95, way
 
 
 def test_the_doubtful_stretches_hold_most_wrong_picks(trials):

@@ -12,6 +12,7 @@ from groundswell.core.tracking.cues.echoes import LearntEcho
 from groundswell.core.tracking.cues.network import Network, cell_count
 from groundswell.core.tracking.fields import BATCH, DEAD, FLAGS, UNUSABLE
 from groundswell.core.tracking.recognition.quality import ready
+from groundswell.core.tracking.simd.vector import F32, lean_kernel
 
 LIGHT_EVERY = 2 * BATCH
 _EAGER_BATCHES = 4
@@ -22,6 +23,35 @@ _CHUNK_BYTES = 16 << 20
 
 def _uncluttered(trace: Array, clutter: Array | None) -> Array:
     return trace if clutter is None else trace - clutter
+
+
+class _TwoScales:
+    """One-sided data has no period to set its scale. So the network sees it at two, which also err apart."""
+
+    def __init__(self, n_samples: int, stride: float) -> None:
+        self._fine, self._coarse = Network(n_samples, stride, True), Network(n_samples, 2 * stride, True)
+        self.n_cells = self._fine.n_cells
+        self._broad = np.zeros((N_OUTPUTS, self._coarse.n_cells), np.float32)
+
+    def describe(self, trace: Array, out: Array) -> None:
+        self._fine.describe(trace, out)
+        self._coarse.describe(trace, self._broad)
+        _blend(self._broad, out)
+
+
+@lean_kernel
+def _blend(broad: Array, out: Array) -> None:
+    last = broad.shape[1] - 1
+    for output in range(len(out)):
+        for cell in range(out.shape[1]):
+            own = min(cell >> 1, last)
+            other = min(max(own + 2 * (cell & 1) - 1, 0), last)
+            between = F32(0.75) * broad[output, own] + F32(0.25) * broad[output, other]
+            out[output, cell] = F32(0.5) * (out[output, cell] + between)
+
+
+def _new_network(n_samples: int, stride: float, one_sided: bool, light: bool) -> Network | _TwoScales:
+    return _TwoScales(n_samples, stride) if one_sided and not light else Network(n_samples, stride, one_sided)
 
 
 class Describer:
@@ -55,7 +85,7 @@ class LiveDescriber(Describer):
         if scorer.signal.one_sided == self._one_sided and 1 / _RESCALE < stride / self._stride < _RESCALE:
             return
         self._stride, self._one_sided, self._is_due = stride, scorer.signal.one_sided, True
-        self._network = network = Network(scorer.raw.shape[1], stride, self._one_sided)
+        self._network = network = _new_network(scorer.raw.shape[1], stride, self._one_sided, self._light)
         self.described = np.zeros((1 if self._light else BATCH, N_OUTPUTS, network.n_cells), np.float32)
         self.cell_samples = CELL_POINTS * stride
         held = scorer.usable(scorer.row or BATCH * bool(scorer.batches))
@@ -111,10 +141,8 @@ class Hindsight:
             range(max(0, first - _RUN_IN), stop),
             range(min(stop + _RUN_IN, len(self._traces)) - 1, first - 1, -1),
         ):
-            network, one = (
-                Network(n_samples, self._stride, self._signal.one_sided),
-                np.zeros_like(described[0]),
-            )
+            network = _new_network(n_samples, self._stride, self._signal.one_sided, self._every > 1)
+            one = np.zeros_like(described[0])
             for n in order:
                 with np.errstate(over="ignore"):
                     raw[:] = self._traces[n]

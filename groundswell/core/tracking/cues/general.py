@@ -24,14 +24,19 @@ RATIO, NEAR = range(2)
 ASKED, BLENDED, SPARE = range(3)  # rows of work, by cell
 _HIDDEN = -60.0
 HELD_PERIODS = 0.75  # on each side of a layer's pick
+_CUT_PERIODS = 1.3  # the network cannot judge a pulse this near the record's end
 _CLICKED_SHARE = 0.5  # of a layer's look; the rest is learnt along its picks, and so it cannot drift off
 _MOST_AGREEMENT = 0.8  # the share of the network's own choice, in a chosen layer that it agrees with
 _LOOK_RATE, _AGREEMENT_RATE, _RECORD_RATE = 0.03, 0.05, 0.02  # of learning, a trace
 _SURE_SUPPORT = 0.3
 _FORGOTTEN_TRACES = 100  # after these, where a lost layer was says nothing
+_ENDED_TRACES = 300  # and after these, it takes a clearer echo to bring a chosen one back
 _NOWHERE_WEIGHT = 0.6
 _FIRST_WEIGHT = F32(6)
 _SURFACE_LOYALTY = 3.0  # nats
+# Between two points: how far from the straight line a layer usually is, at a point and more for each trace.
+_SPAN_PERIODS, _SPAN_GROWTH = 0.5, 0.05
+_SPAN_LEAD = 0.3  # the share of its lead that it keeps there, where the points hold it
 
 
 @lean_kernel
@@ -70,7 +75,12 @@ def _to_chances(layers: Array, index: int, reading: Any, odds: Array) -> float:
 def held_by(layers: Array, other_index: int, index: int, end: float) -> tuple[float, float]:
     """The samples that one layer keeps from another: its echo, and all beyond once their order is known."""
     layer, other = layers[index], layers[other_index]
-    if other_index == index or other.lost > 0 or math.isnan(other.last_sample):
+    if other_index == index or math.isnan(other.last_sample):
+        return 0.0, -end
+    if other.lost > 0:  # its place is kept from a layer that would have to jump there
+        is_far = abs(other.last_sample - layer.last_sample) > 4 * layer.period
+        if is_far and other.age >= SETTLED_TRACES and other.lost < _ENDED_TRACES:
+            return other.last_sample - 2 * layer.period, other.last_sample + 2 * layer.period
         return 0.0, -end
     first, last = (
         other.last_sample - HELD_PERIODS * layer.period,
@@ -97,20 +107,44 @@ def find_surface(reading: Any, described: Array) -> None:
 
 
 @lean_kernel
-def _ask(reading: Any, described: Array, odds: Array) -> None:
-    answer, main = described[reading.question], described[MAIN]
-    for k in range(len(odds)):  # only MAIN ranks the lesser layers
-        odds[k] = max(answer[k], main[k] - F32(4))
+def _ask(layers: Array, index: int, reading: Any, described: Array, odds: Array) -> None:
+    """Only MAIN ranks the lesser layers, so it counts for more once another layer is held."""
+    answer, main, handicap = described[reading.question], described[MAIN], F32(4)
+    for other in range(len(layers)):
+        if layers[other].lost == 0 and layers[other].rank < layers[index].rank:
+            handicap = F32(-1.5 if layers[index].lost == 0 else 0)  # the user has asked for more layers
+    for k in range(len(odds)):
+        odds[k] = max(answer[k], main[k] - handicap)
 
 
 @lean_kernel
-def _prefer_the_first(chances: Array) -> None:
-    """Of two cells that might each be where a return begins, only the upper can be the first."""
+def _highest(odds: Array) -> int:
+    best = 0
+    for k in range(len(odds)):
+        best = k if odds[k] > odds[best] else best
+    return best
+
+
+@lean_kernel
+def _doubt_the_multiple(layer: Any, reading: Any, described: Array, near: Array) -> None:
+    """The first return comes again at twice its delay, a coincidence too wide for the network to see."""
+    sent, returned = _highest(described[EARLIEST]), _highest(described[ONSET])
+    period = layer.period / reading.cell_samples
+    if returned - sent > 1.5 * period:
+        again, reach = 2 * returned - sent + 0.3 * period, 0.5 * period + 3
+        for k in range(max(int(again - reach) + 1, 0), min(int(again + reach) + 1, len(near))):
+            near[k] *= F32(0.5)
+
+
+@lean_kernel
+def _prefer_the_first(chances: Array, apart: int) -> None:
+    """Of two cells `apart` that might each be where a return begins, only the upper can be the first."""
     before, passed = total(chances), F32(0)
-    for k in range(len(chances)):
-        share = chances[k]
+    for k in range(len(chances) - apart):
+        passed += chances[k] * (chances[k] > F32(0.01))
+    for k in range(len(chances) - 1, apart - 1, -1):
         chances[k] *= exp32(-_FIRST_WEIGHT * passed)
-        passed += share * (share > F32(0.01))
+        passed -= chances[k - apart] * (chances[k - apart] > F32(0.01))
     copy_scaled(chances, before / max(total(chances), F32(1e-30)), chances)
 
 
@@ -156,7 +190,9 @@ def _spread(by_cell: Array, reading: Any, offset: float, out: Array) -> None:
 def _handicap_rivals(layer: Any, reading: Any, ratios: Array) -> None:
     """The network remembers a few dozen traces. A layer that has been right for longer is held to."""
     lead = F32(reading.chosen_lead if layer.chosen else reading.lead * layer.record * (layer.lost == 0))
+    lead *= F32(_SPAN_LEAD if layer.ahead > 0 else 1)
     faded = F32(min(layer.lost / _FORGOTTEN_TRACES, 1.0))
+    lead += F32(layer.chosen * min(layer.lost / _ENDED_TRACES, 1.0))
     centre, reach = (
         F32(cell_of(reading, layer.last_sample - layer.offset)),
         F32(layer.step.reach * reading.leeway / reading.cell_samples),
@@ -166,12 +202,24 @@ def _handicap_rivals(layer: Any, reading: Any, ratios: Array) -> None:
 
 
 @lean_kernel
+def _favour_the_span(layer: Any, reading: Any, ratios: Array) -> None:
+    """Between two points the straight line is likeliest, and the more so near either."""
+    along = layer.behind / (layer.behind + layer.ahead)
+    centre = F32(cell_of(reading, layer.span[0] + along * (layer.span[1] - layer.span[0]) - layer.offset))
+    width = layer.period * (_SPAN_PERIODS + _SPAN_GROWTH * along * layer.ahead)
+    per_cell = F32(reading.cell_samples / width)
+    for k in range(len(ratios)):
+        off = (F32(np.int32(k)) - centre) * per_cell
+        ratios[k] += max(F32(0.5) - log32(F32(1) + off * off), F32(-3))
+
+
+@lean_kernel
 def weigh_description(
     layers: Array, index: int, reading: Any, described: Array, cells: Array, out: Array
 ) -> None:
     """Fill the layer's RATIO and NEAR rows. `cells` keeps the work, for `learn_look`."""
     layer, asked, chances, near = layers[index], cells[ASKED], cells[BLENDED], cells[SPARE]
-    _ask(reading, described, asked)
+    _ask(layers, index, reading, described, asked)
     if layer.chosen:
         _compare_looks(layer, described, chances)
         agreement = _MOST_AGREEMENT * (
@@ -183,11 +231,14 @@ def weigh_description(
         nowhere = _to_chances(layers, index, reading, chances)
         _to_chances(layers, index, reading, asked)
     else:
+        layer.offset = reading.offset_periods * layer.period
         nowhere = _to_chances(layers, index, reading, asked)
         if reading.question in (ONSET, EARLIEST):
-            _prefer_the_first(asked)
+            _prefer_the_first(asked, int(1.5 * layer.period / reading.cell_samples) + 1)
         copy_scaled(asked, 1.0, chances)
     _gather(chances, reading.reach_cells + 1, near)
+    if reading.question == MAIN and not layer.chosen:
+        _doubt_the_multiple(layer, reading, described, near)
     _spread(near, reading, layer.offset, out[NEAR])
     _gather(chances, reading.reach_cells, near)
     enough = min(reading.enough, _SURE_SUPPORT) if layer.chosen else reading.enough
@@ -198,12 +249,14 @@ def weigh_description(
     excess = max(largest(near) - F32(reading.most), F32(0))
     for k in range(len(near)):
         near[k] -= excess
-    if layer.step.amplitude < 0:  # the network cannot judge a pulse that the record's end has cut short
-        cut = near[max(0, len(near) - int(layer.period / reading.cell_samples) - 1) :]
+    if layer.step.amplitude < 0 and layer.lost == 0:
+        cut = near[max(0, len(near) - int(_CUT_PERIODS * layer.period / reading.cell_samples)) :]
         trusted = F32(layer.record) * largest(near)
         for k in range(len(cut)):
             cut[k] = max(cut[k], trusted)
     _handicap_rivals(layer, reading, near)
+    if layer.ahead > 0:
+        _favour_the_span(layer, reading, near)
     _spread(near, reading, layer.offset, out[RATIO])
 
 
@@ -214,7 +267,8 @@ def learn_look(layer: Any, reading: Any, described: Array, cells: Array) -> None
     first, stop = max(centre - 2, 0), min(centre + 3, described.shape[1])
     chances = cells[BLENDED, first:stop]
     support = total(chances)
-    layer.record += _RECORD_RATE * (support - layer.record)
+    if centre < described.shape[1] - _CUT_PERIODS * layer.period / reading.cell_samples:
+        layer.record += _RECORD_RATE * (support - layer.record)
     if not layer.chosen:
         return
     layer.agreement += _AGREEMENT_RATE * (total(cells[ASKED, first:stop]) - layer.agreement)

@@ -6,7 +6,7 @@ from groundswell.core.tracking.chain.transitions import STEP
 from groundswell.core.tracking.cues.design import LOOK_SIZE
 
 SETTLED_TRACES = 24
-AT_FIRST = 0.9  # the chance that there is a layer, before any trace is seen
+AT_FIRST = 0.97  # the chance that there is a layer, before any trace is seen
 
 LAYER = np.dtype(
     [
@@ -26,6 +26,7 @@ LAYER = np.dtype(
         ("trailing", "f8"),  # a running mean of its picks
         ("strength", "f8"),  # the usual score on this layer
         ("last_sample", "f8"),  # NaN until it is first seen
+        ("home", "f8"),  # its last sample while it had a good record, or NaN
         ("last_score", "f8"),
         ("pick", "f8", (3,)),  # on the last trace: sample, sd and presence
         ("lost", "f8"),  # traces since it was last seen
@@ -38,6 +39,9 @@ LAYER = np.dtype(
         ("clicked_agreement", "f8"),  # the chance that it is the layer that the network would have chosen
         ("agreement", "f8"),
         ("nearness", "f8"),  # of the nearest click: 1 on it, and 0 far away
+        ("span", "f8", (2,)),  # the samples of the points behind and ahead that it must pass through
+        ("behind", "f8"),  # traces from the one
+        ("ahead", "f8"),  # and to the other; not positive if it is not between two
         ("record", "f8"),  # how far the network has agreed with its picks since it last jumped, from 0 to 1
         ("offset", "f8"),  # samples from where the network puts the layer to where the operator does
     ],

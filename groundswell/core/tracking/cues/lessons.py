@@ -9,11 +9,12 @@ from scipy.special import softmax
 from groundswell.core.traces import Array
 from groundswell.core.tracking.cues.batches import Scorer
 from groundswell.core.tracking.cues.design import LIKE, LOOK, LOOK_SIZE
-from groundswell.core.tracking.fields import READIED, SCORED
+from groundswell.core.tracking.fields import READIED, SCORED, TEMPER
 
 _ROUGHNESS_PERIODS = 0.25  # how far off a click on a waveform usually is
-_CLEAR_SCORE = 1.5
+_CLEAR_SCORE = 1.5  # in white noise
 _KEPT_OFFSET = 0.8  # of a click on one-sided data; the rest is taken for its roughness
+_LOBES_SPREAD, _LEVELS_SPREAD = 0.8, 2.8  # cells, within which a click takes its look
 
 
 class Lesson(NamedTuple):
@@ -36,7 +37,7 @@ def _main_lobe(sample: float, scorer: Scorer, rows: Array, odds: Array) -> int |
     if not len(lobes):
         return None
     lobe = lobes[np.argmax(np.log(size[lobes] + 1e-9) - 0.5 * off[lobes] ** 2 + 0.5 * odds[lobes])]
-    return int(lobe) if size[lobe] > _CLEAR_SCORE else None
+    return int(lobe) if size[lobe] > _CLEAR_SCORE * np.sqrt(scorer.curves[TEMPER, lobe]) else None
 
 
 def lesson_of(sample: float, scorer: Scorer, rows: Array, reading: Array, described: Array) -> Lesson:
@@ -53,7 +54,7 @@ def lesson_of(sample: float, scorer: Scorer, rows: Array, reading: Array, descri
         return Lesson(sample, positive_share, strength, np.zeros(LOOK_SIZE), 0.0, 0.0)
 
     off = (np.arange(described.shape[2]) + 0.5) - (sample + 0.5) / cell_samples
-    spread = 0.8 if scorer.amplitude < 0 else 2.0
+    spread = _LOBES_SPREAD if scorer.amplitude < 0 else _LEVELS_SPREAD
     near = np.abs(off) < 3 * spread + 1
     weights = softmax(described[:, LIKE, near] - 0.5 * (off[near] / spread) ** 2, axis=1) / len(described)
     look = np.einsum("nk,nlk->l", weights, described[:, LOOK:, near])

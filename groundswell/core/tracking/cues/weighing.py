@@ -28,7 +28,7 @@ class Weighing(NamedTuple):
     leeway: float = 0.25  # the share of the layer's reach within which no echo is a rival
     # The chain
     jump: float = 1e-6  # the chance a trace
-    step_gain: float = 0.7  # from the variance of the picks' steps to the chain's
+    step_gain: float = 0.5  # from the variance of the picks' steps to the chain's
     least_step_periods: float = 0.02
     search_step_periods: float = 0.2  # the least, for a layer with no record
     most_step_periods: float = 0.33
@@ -37,8 +37,8 @@ class Weighing(NamedTuple):
 LOBES = Weighing()
 # In one-sided data an echo is mostly speckle, and the ground is often rough.
 LEVELS = Weighing(
-    weight=1.2, least=0.003, enough=1.0, faintest=0.02, echo_weight=0.0, silence_weight=0.0, lead=2.5,
-    chosen_lead=2.0, jump=1e-4, step_gain=3.0, least_step_periods=0.06, most_step_periods=0.5,
+    weight=1.2, least=0.008, enough=1.0, faintest=0.02, echo_weight=0.0, silence_weight=0.0, lead=2.5,
+    chosen_lead=2.0, jump=1e-4, step_gain=2.0, least_step_periods=0.06, most_step_periods=0.5,
 )  # fmt: skip
 # An old description can only say which echo is meant.
 LIGHT = {"weight": 0.5, "most": 0.5, "least": 0.02, "reach_cells": 6, "leeway": 2.5}
@@ -52,6 +52,7 @@ READING = np.dtype(
         *Weighing.__annotations__.items(),
         ("cell_samples", "f8"),
         ("question", "i8"),  # the network's answer that serves a layer which nobody chose
+        ("offset_periods", "f8"),  # from that answer to the pick
         ("times_surface", "?"),  # time zero is where the network sees the surface
         ("surface", "f8"),  # the sample where it last did, or NaN
     ],

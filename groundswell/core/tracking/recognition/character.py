@@ -22,7 +22,7 @@ def character_of(traces: Array, told: Kind | Literal["auto"]) -> dict[str, Any]:
     ]
     body = traces[:, heard[0] : heard[-1] + 1]
     if signal.one_sided:
-        pulse = echo_width(np.log1p(body.clip(min=0) / signal.knee) if signal.knee else body)
+        pulse = echo_width(np.log1p(body.clip(min=0) / signal.knee) if signal.knee > 0 else body)
     else:
         estimate = PulseEstimate(body.shape[1])
         estimate.learn_period(body - body.mean(1, keepdims=True), 0.0)

@@ -11,6 +11,7 @@ from groundswell.core.traces import Array, LineInfo
 from groundswell.core.tracking.settings import TrackSettings
 
 _LEAST_SCORE, _LOUD_SCORE = 5.0, 25.0
+_LIKE_LOBE = 0.85
 _FAINT_LEAD = 1.5  # over all that lies below it
 _TRACES_TO_LOOK_BELOW = 8
 _PROBATION_BATCHES = 32
@@ -63,7 +64,10 @@ def _early_arrival(mean_filtered: Array, latest: int, period: float, white_sd: f
     onset = int(np.argmax(size >= 0.3 * loudest))
     if onset > latest or loudest <= max(_LEAST_SCORE * white_sd, 0.1 * size.max()):
         return None
-    peak = max(1, onset + int(size[onset : onset + int(1.3 * period) + 1].argmax()))
+    # Of two lobes of about one size, the later may be swollen by a shallow layer.
+    lobes = size[onset : onset + int(1.3 * period) + 1]
+    rising = int(np.argmax(lobes >= _LIKE_LOBE * lobes.max()))
+    peak = max(1, onset + rising + int(lobes[rising : rising + int(period / 4) + 1].argmax()))
     end = peak + round(0.8 * period)
     if end + period >= len(size):
         return None

@@ -14,7 +14,7 @@ _LONGEST_GLITCH = 2
 _TRACES_TO_JUDGE = 4
 # After the last good trace, the memory holds: the usual change a trace, traces seen, glitches in a row.
 MEMORY_EXTRA = 3
-AS_IS, WAVEFORM = -2.0, -1.0
+DARK, AS_IS, WAVEFORM = -3.0, -2.0, -1.0
 
 
 @lean_kernel
@@ -66,14 +66,15 @@ def is_glitch(trace: Array, memory: Array) -> bool:
 
 @lean_kernel
 def ready(raw: Array, knee: float, trace: Array, room: Array) -> int:
-    """Write the trace as the cues take it, and return its flags. `knee`: AS_IS, WAVEFORM, or `to_levels`'.
+    """Write the trace as the cues take it, and return its flags. `knee` is one of the codes, or as in
+    `to_levels`.
 
     A waveform loses its DC offset, and what is not finite becomes zero. Exact zeros at either end are a mute
     or blanked marker words, so they stay zero.
     """
-    copy_scaled(raw, 1.0, trace)
-    if knee >= 0:
-        to_levels(trace, knee)
+    copy_scaled(raw, -1.0 if knee == DARK else 1.0, trace)
+    if knee >= 0 or knee == DARK:
+        to_levels(trace, max(knee, 0.0))
     bad = _zero_bad_samples(trace)
     first, stop = 0, len(trace)
     while first < stop and trace[first] == 0:

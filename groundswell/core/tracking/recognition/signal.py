@@ -8,10 +8,11 @@ from scipy.ndimage import uniform_filter1d
 
 from groundswell.core.traces import Array
 from groundswell.core.tracking.recognition.levels import HUGE, is_linear, knee_of
-from groundswell.core.tracking.recognition.quality import WAVEFORM
+from groundswell.core.tracking.recognition.quality import DARK, WAVEFORM
 
-Kind = Literal["waveform", "envelope", "log"]
+Kind = Literal["waveform", "envelope", "log", "dark"]
 
+_KNEES = {"waveform": WAVEFORM, "log": 0.0, "dark": DARK}
 _LOYALTY = 2.0  # nats
 _SLOW_TERMS = 12  # of the cosine transform: what changes fewer than six times down the trace
 _LONGEST_LAG = 64
@@ -35,7 +36,7 @@ def recognise(traces: Array, told: Kind | Literal["auto"] = "auto", was: Signal 
         kind = (
             "waveform" if _one_sided_odds(traces) + lean < 0 else "envelope" if is_linear(traces) else "log"
         )
-    return Signal(kind, knee_of(traces) if kind == "envelope" else 0.0 if kind == "log" else WAVEFORM)
+    return Signal(kind, knee_of(traces) if kind == "envelope" else _KNEES[kind])
 
 
 def _one_sided_odds(traces: Array) -> float:
