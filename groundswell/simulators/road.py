@@ -3,7 +3,7 @@
 import numpy as np
 
 from groundswell.core.traces import Array, LineInfo
-from groundswell.simulators.layers import Interface, Medium, Scene, render, wander
+from groundswell.simulators.layers import Ground, Interface, Medium, Scene, wander
 
 DT_S = 20e-12
 PERMITTIVITY = 6.0
@@ -31,7 +31,7 @@ def road(n_traces: int = 6000, seed: int = 0, thickness_m: Array | None = None) 
     medium = Medium(_PERIOD, noise_sd=0.012, clutter_sd=0.012, fade_samples=400, offset=0.02)
     info = LineInfo("simulated road", _N_SAMPLES, "int16", DT_S, trace_spacing_m=0.1, trace_rate_hz=200.0)
     truth = {"surface_sample": surface, "sample": asphalt, "base_sample": base, "thickness_m": thickness_m}
-    return Scene(info, render(interfaces, medium, _N_SAMPLES, rng), truth, rng)
+    return Scene(info, Ground(interfaces, medium, _N_SAMPLES, rng), truth, rng)
 
 
 def _worn_asphalt_m(n_traces: int, rng: np.random.Generator) -> Array:
