@@ -1,6 +1,7 @@
 """Importing this loads the locator's kernels, so that processes forked afterwards start at once."""
 
-from groundswell.jobs.warm_up import warm_up
+from groundswell.jobs.compiling.exercises import for_job
 from groundswell.settings.tables import Settings
 
-warm_up(Settings(), "shots")
+for exercise in for_job(Settings(), "shots"):
+    exercise.whole(exercise.given)

@@ -27,7 +27,7 @@ class Outcome:
 
     def refusal(self):
         """The one line of a user's error."""
-        lines = [line for line in self.err.splitlines() if not line.startswith("warning:")]
+        lines = [line for line in self.err.splitlines() if not line.startswith(("warning:", "compil"))]
         assert self.status == 2, self
         assert len(lines) == 1, self
         return lines[0]

@@ -31,12 +31,15 @@ def phrase(facts: Mapping[str, object]) -> str:
 
 
 @contextmanager
-def progress(label: str, total: int) -> Iterator[Callable[[int], None]]:
-    """A progress bar on a terminal. Call what it yields with the number of steps just done."""
+def progress(label: str, total: int, at_first: str = "") -> Iterator[Callable[[int], None]]:
+    """A progress bar on a terminal. Call what it yields with the number of steps just done.
+
+    `at_first` stands for the label until then.
+    """
     from rich.console import Console
     from rich.markup import escape
     from rich.progress import Progress
 
     with Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as bar:
-        task = bar.add_task(escape(_printable(label)), total=total)
-        yield lambda steps: bar.advance(task, steps)
+        task = bar.add_task(escape(_printable(at_first or label)), total=total)
+        yield lambda steps: bar.update(task, advance=steps, description=escape(_printable(label)))

@@ -9,6 +9,7 @@ from collections.abc import Awaitable, Callable
 from contextlib import AsyncExitStack
 from pathlib import Path
 
+from groundswell.cli.compiling import announcer
 from groundswell.cli.console import say, warn
 from groundswell.cli.files import later_warnings
 from groundswell.cli.sending import send_source
@@ -26,6 +27,7 @@ from groundswell.stream.processor import Processor
 
 # With no terminal nobody can press Ctrl-C, so a replay's page closes once nobody has watched for this long.
 UNWATCHED_S = 30.0
+_MEANWHILE = "; lines are recorded meanwhile, and their results catch up"
 OWN_LINK = {"link": {"listen": "tcp://127.0.0.1:*"}}
 
 
@@ -43,7 +45,9 @@ def run_live(
     async def work() -> None:
         status = Status()
         async with AsyncExitStack() as stack:
-            processor = Processor(out, settings, completes_owed=source is None)
+            serves = source is None  # an instrument cannot wait for the compiler, as a file can
+            processor = Processor(out, settings, completes_owed=serves, compiles_behind=serves)
+            processor.compiler.on_change = announcer(_MEANWHILE if serves else "")
             processor.observers.append(status)
             page = None
             if not headless:
@@ -67,6 +71,10 @@ def run_live(
                 if page is None or (demo and not sys.stdout.isatty()):
                     return
                 if not sys.stdout.isatty():
+                    say(
+                        f"the display stays up until nobody has watched it for {UNWATCHED_S:g} s; "
+                        "--headless exits at the line's end"
+                    )
                     await page.unwatched_for(UNWATCHED_S)
                     return
                 say("the display stays up; press Ctrl-C to stop")

@@ -71,4 +71,5 @@ def _results_of(line: LiveLine) -> dict[str, str]:
         return {"processing stopped": processing.failure}
     if processing.in_step and line.job:
         return line.job.summary()
-    return {"results": f"{line.received - processing.processed} traces behind"}
+    why = ", while compiling" if processing.waits_for_kernels else ""
+    return {"results": f"{line.received - processing.processed} traces behind{why}"}

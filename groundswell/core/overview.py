@@ -20,7 +20,7 @@ class Overview:
                 self._kept[: (self._count + 1) // 2] = self._kept[: self._count : 2].copy()
             self._count, self.step = (self._count + 1) // 2, 2 * self.step
         if self._kept is None:
-            self._kept = np.empty((self._capacity, *rows.shape[1:]), rows.dtype)
+            self._kept = np.zeros((self._capacity, *rows.shape[1:]), rows.dtype)
         self._kept[self._count : self._count + len(wanted)] = wanted
         self._count += len(wanted)
         self._seen += len(rows)

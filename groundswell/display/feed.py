@@ -89,13 +89,8 @@ class Feed(ABC):
 
     def add_earlier_actions(self, actions: list[TimedAction]) -> None:
         """Those of a resumed line, which were applied before any observer could hear of them."""
-        later, window = list(self._events), self._window
-        self._events.clear()
         for timed in actions:
             self._log_action(timed.action, timed.seq // self.line.info.n_channels)
-        self._events.extend(later)
-        if any(event["do"] == "window" for event in later):
-            self._window = window
 
     def _log_action(self, action: Action, trace: int, distance_m: float | None = None) -> None:
         if isinstance(action, SetWindow):

@@ -3,9 +3,7 @@
 import asyncio
 import logging
 import time
-from contextlib import suppress
 
-from groundswell.core.errors import FileError
 from groundswell.core.results import Alarm, Result
 from groundswell.core.traces import TraceBlock
 from groundswell.display.feed import Feed
@@ -15,7 +13,6 @@ from groundswell.display.profile_feed import ProfileFeed
 from groundswell.display.seat import Seat
 from groundswell.display.shot_feed import ShotFeed
 from groundswell.store.actions import TimedAction
-from groundswell.store.recording.reader import Recording
 from groundswell.stream.lines.live_line import LiveLine
 from groundswell.stream.lines.observers import Observer
 from groundswell.stream.processor import Processor
@@ -38,7 +35,6 @@ class Hub(Observer):
         self.notes = LineNotes(processor.out, self.feeds)
         self._processor = processor
         self._status_s = 0.0
-        self._recalling: set[asyncio.Task[None]] = set()
 
     def line_started(self, line: LiveLine) -> None:
         stopped = self.feeds.pop(line.id, None)
@@ -50,8 +46,7 @@ class Hub(Observer):
                 seat.turn_to(self.feeds[line.id])
         self.ask_for_posteriors()
         if line.received:
-            self._recalling.add(task := asyncio.create_task(_recall(self.feeds[line.id], line.received)))
-            task.add_done_callback(self._recalling.discard)
+            self.feeds[line.id].add_earlier_actions(line.processing.actions)
 
     def traces_arrived(self, line: LiveLine, block: TraceBlock) -> None:
         if feed := self.feeds.get(line.id):
@@ -93,7 +88,7 @@ class Hub(Observer):
                 await asyncio.sleep(_TICK_S)
         finally:
             reading.cancel()
-            await asyncio.gather(*self._recalling, asyncio.wait([reading]))
+            await asyncio.wait([reading])
 
     def tick(self) -> None:
         for feed in self.feeds.values():
@@ -116,9 +111,3 @@ class Hub(Observer):
             **self.notes.of_day(),
         }
         self.status, self._status_s = pack("status", fields), time.monotonic()
-
-
-async def _recall(feed: Feed, resumed_seq: int) -> None:
-    with suppress(FileError):
-        recording = await asyncio.to_thread(Recording, feed.line.folder)
-        feed.add_earlier_actions([timed for timed in recording.actions if timed.seq <= resumed_seq])

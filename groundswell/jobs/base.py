@@ -1,8 +1,9 @@
 """The interface of a job."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import IO
 
 from groundswell.core.results import Result
 from groundswell.core.traces import LineInfo, TraceBlock
@@ -20,6 +21,8 @@ class Job(ABC):
     Any thread may call `emit`. `process` and `act` may run on an event loop, so they never touch the disk.
     """
 
+    tables: tuple[str, ...] = ()  # the files that `state` relies on
+
     def __init__(self, info: LineInfo, settings: Settings, folder: Path, emit: Emit) -> None:
         self.info, self.settings, self.folder, self.emit = info, settings, folder, emit
 
@@ -34,6 +37,14 @@ class Job(ABC):
     def overdue(self, now_s: float) -> Action | None:
         """An action that a timeout calls for. The line records it and passes it to `act`."""
         return None
+
+    def state(self) -> bytes | None:
+        """All that the job knows beyond what `flush` has just written. None if it cannot be saved."""
+        return None
+
+    def restore(self, state: bytes, tables: Mapping[str, tuple[IO[bytes], int]]) -> None:
+        """Make a new job go on from `state`. It takes over each table's open file, at its old size."""
+        raise TypeError(f"a {type(self).__name__} saves no state")
 
     @property
     @abstractmethod

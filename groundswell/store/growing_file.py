@@ -25,6 +25,13 @@ class GrowingFile:
         """It replaces what `path` holds."""
         return cls(lambda: path.open("wb", buffering=0))
 
+    @classmethod
+    def after(cls, file: IO[bytes], size: int) -> Self:
+        """It goes on from the first `size` bytes of an open file."""
+        file.truncate(file.seek(size))
+        (growing := cls(lambda: file)).flush()
+        return growing
+
     @property
     def held_bytes(self) -> int:
         return self._added_bytes - self._written_bytes

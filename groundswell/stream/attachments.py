@@ -18,6 +18,8 @@ async def running(processor: Processor) -> AsyncIterator[Processor]:
 
             await stack.enter_async_context(attach(processor))
         for chosen in await asyncio.to_thread(chosen_stages, processor.settings):
-            processor.observers.append(runner := StageRunner(chosen, processor.counts))
+            processor.observers.append(
+                runner := StageRunner(chosen, processor.counts, processor.stages_compiled)
+            )
             await stack.enter_async_context(runner.running())
         yield await stack.enter_async_context(processor)

@@ -29,10 +29,10 @@ def no_pictures():
 
 
 @contextlib.asynccontextmanager
-async def serving(out, **tables):
+async def serving(out, compiles_behind=False, **tables):
     settings = load_settings(None, merged({"link": {"listen": "tcp://127.0.0.1:*"}}, tables))
     with no_pictures():
-        async with Processor(out, settings) as processor:
+        async with Processor(out, settings, compiles_behind=compiles_behind) as processor:
             yield processor
 
 

@@ -18,14 +18,17 @@ from groundswell.cli import options
 @options.config
 def deconvolve(file: Path, out: Path, channel: int) -> None:
     """Separate close reflectors with no known pulse, and draw them."""
+    from groundswell.cli.compiling import compile_aloud
     from groundswell.cli.console import progress, show_facts, warn
     from groundswell.cli.files import later_warnings, open_with_settings
+    from groundswell.jobs.compiling.exercises import for_deconvolving
     from groundswell.offline.deconvolving import Channel, deconvolve_line
 
     source, settings = open_with_settings(file)
     with later_warnings(source):
         traces = Channel(source, channel)
-        with progress("deconvolving", len(traces)) as advance:
+        compile_aloud([for_deconvolving(settings.deconvolve)])
+        with progress("deconvolving", len(traces), "learning the pulse") as advance:
             report = deconvolve_line(traces, settings.deconvolve, out, advance)
     warn(report.doubts)
     which = (

@@ -15,10 +15,8 @@ from groundswell.cli import options
 @options.config
 def demo(scene: str, out: Path, rate_hz: float | None, headless: bool) -> None:
     """Run half a minute of a simulated survey, live."""
-    from groundswell.cli.console import say
     from groundswell.cli.live import OWN_LINK, run_live
     from groundswell.cli.scenes import SCENES
 
     settings = options.chosen_settings(OWN_LINK, SCENES[scene].preset)
-    say("starting; the first run compiles its kernels, which takes up to a minute")
     run_live(out, settings, headless=headless, source=SCENES[scene].make(0), rate_hz=rate_hz, demo=True)

@@ -25,9 +25,11 @@ def track(files: tuple[Path, ...], out: Path, surface: bool, drop_edits: bool) -
     """Track the layers in files, and write picks and a picture."""
     import numpy as np
 
+    from groundswell.cli.compiling import compile_aloud
     from groundswell.cli.console import progress, show_facts
     from groundswell.cli.files import later_warnings, open_with_settings
     from groundswell.drivers.formats.detect import data_file
+    from groundswell.jobs.compiling.exercises import for_job
     from groundswell.offline.editing.carrying import edited_line
     from groundswell.offline.job_from_file import run_job
 
@@ -46,6 +48,7 @@ def track(files: tuple[Path, ...], out: Path, surface: bool, drop_edits: bool) -
         return
     for file, (source, settings) in zip(files, opened, strict=True):
         edited = None if drop_edits else edited_line(file)
+        compile_aloud(for_job(settings, source.info.kind)[:1])
         with later_warnings(source), progress("tracking", source.count()) as advance:
             job = run_job(source, settings, out, advance, edited)
         show_facts(source.info.name, {"traces": source.count(), **job.summary(), "folder": job.folder})

@@ -97,6 +97,9 @@ class Follower:
             examples=(0, 0, True, _EVEN, self._last_picks),
         )  # fmt: skip
 
+    def compile_filter(self) -> None:
+        self._run_filter(0, 0, False, _EVEN, self._last_picks[:0])
+
     def _prepare_layers(self) -> None:
         settings, layers, model = self.settings, self.layers, self.settings.model
         step = layers["step"]

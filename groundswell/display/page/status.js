@@ -15,8 +15,13 @@ function stateOf({ connected, everConnected, status, line }) {
   }
   if (!status.endpoint)
     return ["waiting", "Starting", "The first run compiles its kernels, which takes up to a minute."];
-  if (!line)
-    return ["waiting", "Waiting", `No line is open. Start a driver that sends to ${status.endpoint}.`];
+  const compiling = status.health.compiling.length
+    ? "Compiling for this computer. Traces are recorded meanwhile, and results will catch up."
+    : "";
+  if (!line) {
+    const cure = `No line is open. Start a driver that sends to ${status.endpoint}. ${compiling}`;
+    return ["waiting", "Waiting", cure.trim()];
+  }
   if (line.state === "complete")
     return ["complete", "Line complete", `Its files are in the folder ${line.folder}.`];
   if (line.state === "stopped")
@@ -27,7 +32,7 @@ function stateOf({ connected, everConnected, status, line }) {
       `No data for ${duration(line.idle_s)}`,
       "Check the instrument, its cable and its driver.",
     ];
-  return ["live", "Live", ""];
+  return ["live", "Live", compiling];
 }
 
 function recordingFigure(health, line) {

@@ -1,8 +1,9 @@
 """The job of a radar or sub-bottom line: track the layers of every channel."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from itertools import pairwise
 from pathlib import Path
+from typing import IO
 
 import msgspec
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from groundswell.core.errors import FileError, SettingsError
 from groundswell.core.positions import LeverArm
 from groundswell.core.results import Alarm, Picks, Section
+from groundswell.core.snapshot import frozen, thawed
 from groundswell.core.traces import Array, LineInfo, TraceBlock
 from groundswell.core.tracking.fields import N_FIELDS
 from groundswell.core.tracking.follower import Follower
@@ -31,6 +33,8 @@ from groundswell.store.review.pick_table import PICKS
 from groundswell.store.review.publishing import give_back, publish
 from groundswell.store.tables.number_table import Table
 
+_UNSAVED = ("info", "settings", "folder", "emit", "posterior_channels", "_table")
+
 
 class ProfileJob(Job):
     """Emits Picks and Alarm, and a "posterior" Section for each channel that is in `posterior_channels`.
@@ -38,6 +42,8 @@ class ProfileJob(Job):
     picks.csv gets the refined picks if there are any. What needs the whole line replaces it at the end:
     the smoothers, cores and edits.
     """
+
+    tables = ("picks.csv",)
 
     def __init__(self, info: LineInfo, settings: Settings, folder: Path, emit: Emit) -> None:
         info = settings.antenna.described(info)
@@ -181,6 +187,19 @@ class ProfileJob(Job):
         apply(self._followers[channel])
         if self._second_pass:
             self._second_pass.events[channel].append((self._followers[channel].count, apply))
+
+    def state(self) -> bytes | None:
+        if self._second_pass:
+            return None  # its spool ends with the process
+        own = {name: value for name, value in vars(self).items() if name not in _UNSAVED}
+        return frozen((own, self._table.unwritten))
+
+    def restore(self, state: bytes, tables: Mapping[str, tuple[IO[bytes], int]]) -> None:
+        own, unwritten = thawed(state)
+        vars(self).update(own)
+        self._table.go_on(*tables[self.tables[0]])
+        for rows in unwritten:
+            self._table.add(rows)
 
     @property
     def held_bytes(self) -> int:

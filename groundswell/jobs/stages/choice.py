@@ -24,12 +24,13 @@ class ChosenStage(NamedTuple):
     name: str
     title: str
     stage: Stage
+    is_own: bool = False
 
 
 def chosen_stages(settings: Settings) -> list[ChosenStage]:
-    """This compiles kernels, which holds the GIL, so do it before any trace can arrive."""
+    """A plug-in may be slow to make, and hold the GIL, so do this before any trace can arrive."""
     return [
-        *(ChosenStage(name, name, stage) for name, stage in _own(settings)),
+        *(ChosenStage(name, name, stage, True) for name, stage in _own(settings)),
         *_plugged_in(settings.stages),
     ]
 

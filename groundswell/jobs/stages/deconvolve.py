@@ -14,7 +14,6 @@ from groundswell.core.deconvolution.result import RHAT_LIMIT
 from groundswell.core.deconvolution.settings import DeconvolveSettings
 from groundswell.core.results import Section
 from groundswell.core.traces import Array, TraceBlock
-from groundswell.core.tracking.recognition.pulse import ricker
 from groundswell.jobs.stages.base import Stage, StageLine
 from groundswell.store.actions import TimedAction, UsePulse
 
@@ -55,9 +54,6 @@ class DeconvolveStage(Stage):
 
     def __init__(self, settings: DeconvolveSettings) -> None:
         super().__init__(settings)
-        RunningDeconvolver(DeconvolveSettings(iterations=8)).update(
-            ricker(8, 32)[None]
-        )  # compiles the kernels
         self._lines: dict[str, defaultdict[int, _Channel]] = {}
 
     def line_started(self, line: StageLine) -> None:

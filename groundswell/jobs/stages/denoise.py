@@ -84,8 +84,6 @@ class DenoiseStage(Stage):
 
     def __init__(self, settings: DenoiseSettings) -> None:
         super().__init__(settings)
-        noise = np.random.default_rng(0).normal(size=(64, 64))
-        Denoiser(noise, DenoiseSettings(settings.method)).apply(noise)  # compiles the kernels
         self._sliding: dict[str, SlidingBlock] = {}
 
     def line_started(self, line: StageLine) -> None:

@@ -5,13 +5,9 @@ from collections import Counter, deque
 from collections.abc import Callable
 from functools import partial
 
-import numpy as np
-
 from groundswell.core.cores import usable_cores
 from groundswell.core.errors import SettingsError
 from groundswell.core.locating.fix import Fix
-from groundswell.core.migration.gather import Gather
-from groundswell.core.migration.migrator import Migrator
 from groundswell.core.migration.plan import Medium, make_plan
 from groundswell.core.migration.settings import MigrateSettings
 from groundswell.core.results import DepthImage, Result
@@ -26,12 +22,6 @@ NAME = "migration"
 NO_TIME = "no time to migrate it"
 _MOST_UNLOCATED_SHOTS = 32
 _MOST_SHOWN_COLUMNS = 4096
-
-
-def _compile() -> None:
-    gather = Gather(np.eye(2, 64), np.eye(2, 3), np.zeros(2), 0.004)
-    migrator = Migrator(make_plan(MigrateSettings(), 1500.0, gather))
-    migrator.add(migrator.new_image(), gather, np.zeros(3))
 
 
 class _Growing:
@@ -93,7 +83,6 @@ class MigrateStage(Stage):
         super().__init__(settings)
         self._doubts: list[str] = []
         self._medium = chosen_medium(settings, self._doubts.append)
-        _compile()
         self._lines: dict[str, _Growing] = {}
         self._ended: list[_Growing] = []
 

@@ -9,7 +9,7 @@ from groundswell.core.errors import SettingsError
 from groundswell.core.settings import build
 from groundswell.core.traces import LineInfo
 from groundswell.settings.tables import Settings
-from groundswell.store.actions import Action, Index
+from groundswell.store.actions import Action, Index, TimedAction
 from groundswell.store.line_inputs import with_full_paths
 
 FORMAT_VERSION = 2  # format 1 has no `extras` and no `vendor`
@@ -65,6 +65,16 @@ TOPICS = {
     LostEntry: "lost",
     EndEntry: "end",
 }
+
+
+class Bookmark(msgspec.Struct, frozen=True):
+    """A place between chunks. Before it lie `actions`, and the traces before `seq` but for `lost` ones."""
+
+    segment: str
+    offset: int
+    seq: int
+    lost: int
+    actions: tuple[TimedAction, ...] = ()
 
 
 def settings_to_record(settings: Settings) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from groundswell.core.errors import FileError
 from groundswell.core.header_bytes import FIRST_BYTES, additions_fit, joined_headers, vendor_rows
 from groundswell.core.packing import UNREADABLE
 from groundswell.core.traces import HEADER, LineInfo, TraceBlock, joined_vendor
-from groundswell.drivers.files import read_bytes
+from groundswell.drivers.files import file_size, read_bytes
 from groundswell.drivers.navigation.repositioning import reposition
 from groundswell.drivers.source import InputSettings, TraceSource
 from groundswell.store.actions import TimedAction
@@ -23,6 +23,7 @@ from groundswell.store.recording.chunks import MAGIC, messages_in
 from groundswell.store.recording.entries import (
     FORMAT_VERSION,
     ActionEntry,
+    Bookmark,
     EndEntry,
     Entry,
     LostEntry,
@@ -56,22 +57,28 @@ class Recording(TraceSource):
     lost, and `end_seq` is the number after the last one.
     `blocks` keeps the recorded numbers, so they jump at a lost range; `count` and `read` pass over it.
     `settings` holds the recorded tables, naming the folder's copies of files. `actions` are the operator's.
+    With `since` it knows only the traces from there on, and reads nothing before.
     """
 
     format = "Groundswell recording"
 
-    def __init__(self, path: Path, overrides: InputSettings | None = None) -> None:
+    def __init__(
+        self, path: Path, overrides: InputSettings | None = None, since: Bookmark | None = None
+    ) -> None:
         super().__init__(path)
         self.segments = segments_in(path) if path.is_dir() else [path]
         self.actions: list[TimedAction] = []
         self.ended = False
-        self.end_seq = 0
+        self._first_seq = self.end_seq = since.seq if since else 0
         self._opening: Opening | None = None
         self._pieces: list[_Piece] = []
         self._declared: list[range] = []
         self._known_stored = 0
-        for segment in self.segments:
-            self._scan(segment)
+        if since:
+            self._scan_from(since)
+        else:
+            for segment in self.segments:
+                self._scan(segment)
         if self._opening is None:
             raise FileError(f"{path} holds no whole chunk of a Groundswell recording; copy it again")
         self.line = self._opening.line
@@ -116,9 +123,18 @@ class Recording(TraceSource):
         if run:
             yield joined_blocks(run)
 
-    def _scan(self, segment: Path) -> None:
+    def _scan_from(self, since: Bookmark) -> None:
+        first = self.path / since.segment
+        if first not in self.segments or file_size(first) < since.offset:
+            raise FileError(f"{first} has been cut or removed")
+        self._opening = opening_in(self.path)
+        for segment in self.segments[self.segments.index(first) :]:
+            self._scan(segment, since.offset if segment == first else 0)
+        self.actions[:0] = since.actions
+
+    def _scan(self, segment: Path, start: int = 0) -> None:
         earlier_actions = len(self.actions)
-        for offset, data in messages_in(segment):
+        for offset, data in messages_in(segment, start):
             match entry := entry_of(segment, data):
                 case Opening():
                     if (self._opening or entry).line != entry.line:
@@ -151,8 +167,8 @@ class Recording(TraceSource):
                 reached = piece.end
         self._counts = list(accumulate((piece.end - piece.seq for piece in self._pieces), initial=0))
         held = [range(piece.seq, piece.end) for piece in self._pieces]
-        self.lost = _gaps(held, self.end_seq)
-        self.damaged = _gaps(held + self._declared, self.end_seq)
+        self.lost = _gaps(held, self._first_seq, self.end_seq)
+        self.damaged = _gaps(held + self._declared, self._first_seq, self.end_seq)
 
     def _warn_of_gaps(self) -> None:
         if self.path.is_file() and self.path in (beside := segments_in(self.path.parent)) and beside[1:]:
@@ -246,8 +262,8 @@ def entry_of(path: Path, data: memoryview) -> Entry | None:
     return entry
 
 
-def _gaps(held: list[range], end: int) -> list[range]:
-    gaps, reached = [], 0
+def _gaps(held: list[range], first: int, end: int) -> list[range]:
+    gaps, reached = [], first
     for span in (*sorted(held, key=lambda span: span.start), range(end, end)):
         if span.start > reached:
             gaps.append(range(reached, span.start))

@@ -53,6 +53,11 @@ class Segment:
     def full(self) -> bool:
         return self._tail.tell() >= _MOST_BYTES or self._entries >= _MOST_ENTRIES
 
+    @property
+    def synced_end(self) -> tuple[str, int]:
+        """The file's name, and how much of it is on disk."""
+        return Path(str(self._file.name)).name if self._file else "", self._tail.start
+
     def add(self, entry: Entry) -> None:
         self._put(entry)
         self._entries += 1

@@ -11,7 +11,14 @@ import msgspec
 
 from groundswell.core.header_bytes import split_headers
 from groundswell.core.traces import HEADER, VENDOR_BYTES, TraceBlock, joined_vendor
-from groundswell.store.recording.entries import ActionEntry, EndEntry, LostEntry, Opening, TracesEntry
+from groundswell.store.recording.entries import (
+    ActionEntry,
+    Bookmark,
+    EndEntry,
+    LostEntry,
+    Opening,
+    TracesEntry,
+)
 from groundswell.store.recording.segment import Segment
 
 SYNC_EVERY_S = 0.1
@@ -24,10 +31,15 @@ class Recorder:
     """`on_stored(seq, ended)` is called from the writing thread after each fsync.
 
     While the disk fails, `error` says why, and the same bytes are tried again until it takes them.
+    `bookmark` is the end of what is on disk. It counts `lost` traces of earlier runs among its own.
     """
 
-    def __init__(self, folder: Path, opening: Opening, on_stored: Callable[[int, bool], None]) -> None:
+    def __init__(
+        self, folder: Path, opening: Opening, on_stored: Callable[[int, bool], None], lost: int = 0
+    ) -> None:
         self.error: str | None = None
+        self.bookmark: Bookmark | None = None
+        self._lost = lost
         self._folder, self._opening, self._on_stored = folder, opening, on_stored
         self._trace_bytes = opening.info.n_samples * opening.info.dtype.itemsize + HEADER.itemsize
         self._trace_bytes += VENDOR_BYTES if opening.info.vendor else 0
@@ -114,10 +126,12 @@ class Recorder:
             self._ended = isinstance(item, EndEntry)
             if isinstance(item, LostEntry):
                 self._added = item.seq + item.count
+                self._lost += item.count
         self._add_gathered()
         self._sync()
         if not self._abandoned:
             self._stored, self._traces_stored = self._added, self._traces_added
+            self.bookmark = Bookmark(*self._segment.synced_end, self._stored, self._lost)
             self._on_stored(self._stored, self._ended)
         return room <= 0
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from groundswell.core.results import Alarm
 from groundswell.store.tables.row_file import as_cell
 
+ALARMS = "alarms.csv"
 _COLUMNS = ("trace", "name", "active", "acknowledged", "text")
 _MOST_UNWRITTEN_BYTES = 1 << 20
 
@@ -17,7 +18,7 @@ class AlarmLog:
     """Adds to the file of an earlier run, and leaves out the rows that this run only repeats."""
 
     def __init__(self, folder: Path) -> None:
-        self._path = folder / "alarms.csv"
+        self._path = folder / ALARMS
         try:
             kept = self._path.read_bytes()
         except OSError:

@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -55,6 +55,15 @@ class Table:
     def held_bytes(self) -> int:
         return self._added_bytes - self._formatted_bytes + self._file.held_bytes
 
+    @property
+    def unwritten(self) -> list[Array]:
+        """The rows that have been added since a `flush` that succeeded."""
+        return list(self._waiting)
+
+    def go_on(self, file: IO[bytes], size: int) -> None:
+        """Keep the first `size` bytes of an earlier run's file, in place of beginning a new one."""
+        self._file = GrowingFile.after(file, size)
+
     def add(self, rows: Array) -> None:
         self._added_bytes += rows.nbytes
         self._waiting.append(rows)
@@ -78,7 +87,7 @@ class Table:
             self._formatted_bytes += cells.nbytes
 
 
-@kernel(inline="always")
+@kernel(_nrt=False)
 def _put_digits(text: Array, end: int, value: int, decimals: int) -> int:
     """Write value / 10**decimals, and return the new end."""
     if value < 0:
@@ -99,7 +108,7 @@ def _put_digits(text: Array, end: int, value: int, decimals: int) -> int:
     return stop
 
 
-@kernel(inline="always")
+@kernel(_nrt=False)
 def _put_scientific(text: Array, end: int, value: float, tens: Array) -> int:
     exponent = min(max(math.floor(math.log10(abs(value))), -290), 290) if value else 0
     scaled = value * tens[300 + _SIGNIFICANT_DECIMALS - exponent] if abs(value) < 1e290 else 0.0

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from groundswell.core.traces import TraceBlock
 from groundswell.core.units import MB
+from groundswell.store.recording.entries import Bookmark
 from groundswell.store.recording.reader import Recording
 from groundswell.stream.threads import on_own_thread
 
@@ -25,11 +26,14 @@ class Stretch(NamedTuple):
 class Backlog:
     """Lives on the event loop. Memory holds all from `start` on; past MEMORY_BYTES it lets the oldest go.
 
-    `stored` gives the number of traces that are on disk.
+    `stored` gives the number of traces that are on disk. Reading begins at `since` where it can.
     """
 
-    def __init__(self, folder: Path, start: int, stored: Callable[[], int]) -> None:
+    def __init__(
+        self, folder: Path, start: int, stored: Callable[[], int], since: Bookmark | None = None
+    ) -> None:
         self.start, self._folder, self._stored = start, folder, stored
+        self._since = since
         self._blocks: deque[TraceBlock] = deque()
         self._held_bytes = 0
         self._reading: tuple[int, Iterator[Stretch]] | None = None
@@ -54,7 +58,7 @@ class Backlog:
         if reading is None or reading[0] != seq:
             if (until := min(until, self.start, self._stored())) <= seq:
                 return None
-            reading = seq, _recorded(self._folder, seq, until)
+            reading = seq, _recorded(self._folder, seq, until, self._since)
         stretch: Stretch | None = await on_own_thread(next, reading[1], None, daemon=True)
         if stretch:
             self._reading = stretch.end, reading[1]
@@ -81,8 +85,8 @@ def _size(block: TraceBlock) -> int:
     return block.samples.nbytes + block.headers.nbytes + _BLOCK_OVERHEAD_BYTES
 
 
-def _recorded(folder: Path, seq: int, until: int) -> Iterator[Stretch]:
-    for block in Recording(folder).blocks(seq):
+def _recorded(folder: Path, seq: int, until: int, since: Bookmark | None) -> Iterator[Stretch]:
+    for block in Recording(folder, since=since if since and since.seq <= seq else None).blocks(seq):
         if block.seq >= until:
             break
         yield Stretch([block.rows(0, until - block.seq)], seq := min(block.end, until))

@@ -44,7 +44,7 @@ class Intake:
         self.queued = opening.seq  # the next trace that the recorder needs
         self._info, self._counts = opening.info, counts
         self._buffer_bytes = 2 * link.buffer_mb * MB  # a driver's window, and as much to spare
-        self.recorder = Recorder(folder, opening, self._stored_by_thread)
+        self.recorder = Recorder(folder, opening, self._stored_by_thread, lost)
 
     def take(self) -> TraceBlock | None:
         """All that waits in the inbox, after it has been queued for the disk."""

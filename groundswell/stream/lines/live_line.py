@@ -12,6 +12,7 @@ from groundswell.jobs.base import Job
 from groundswell.store import owed_results
 from groundswell.store.action_schedule import ActionSchedule
 from groundswell.store.actions import Action, TimedAction
+from groundswell.store.checkpoint import remove_checkpoint
 from groundswell.store.recording.entries import ActionEntry, EndEntry
 from groundswell.stream.lines.fault_alarms import FaultAlarms
 from groundswell.stream.lines.intake import Intake
@@ -147,6 +148,8 @@ class LiveLine:
         processing, recorder = self.processing, self.intake.recorder
         processing.close()
         await self._wait_for_results(lambda: processing.blocked and not processing.disk_is_full)
+        if self.ended and processing.complete:
+            await on_own_thread(remove_checkpoint, self.folder)
         if self.ended and await self._may_record_end():
             recorder.append(EndEntry(self.received))
         while not recorder.close(0):

@@ -1,8 +1,9 @@
 """Runs a line's job so that nothing that befalls the job, or its files, can reach the recording.
 
 A job is in step while it takes each block on the event loop, as it comes. Otherwise it is behind: blocks go
-to a backlog, and a thread takes the job through that until it is in step again. A line that resumes begins
-behind. One falls behind when its job holds too much, or has to be made again after a fault that may pass.
+to a backlog, and a thread takes the job through that until it is in step again. A line begins behind if it
+resumes, or if its kernels are being compiled. One falls behind when its job holds too much, or has to be made
+again after a fault that may pass.
 """
 
 import asyncio
@@ -21,9 +22,11 @@ from groundswell.core.units import MB
 from groundswell.jobs.base import Job
 from groundswell.store.action_schedule import ActionSchedule
 from groundswell.store.actions import Acknowledge, Action, TimedAction
+from groundswell.store.checkpoint import Checkpoint
 from groundswell.store.syncing import sync_path
 from groundswell.store.tables.alarm_log import AlarmLog
 from groundswell.stream.lines.backlog import Backlog
+from groundswell.stream.lines.checkpointing import Checkpointing
 from groundswell.stream.lines.job_maker import JobMaker
 from groundswell.stream.lines.job_run import JobRun
 from groundswell.stream.lines.outlet import Outlet
@@ -44,7 +47,7 @@ _log = logging.getLogger("groundswell")
 class Processing:
     """Traces before `received` have come. `failure` says why results stopped for good, if they have.
 
-    A resumed line gives the number of its recorded traces as `received`, and its recorded `actions`.
+    A resumed line gives the number of its recorded traces as `received`, its `actions` and any `checkpoint`.
     The constructor, `begin` and `draw` wait on the disk, so run them on a thread. The rest is for the loop.
     """
 
@@ -53,8 +56,10 @@ class Processing:
         maker: JobMaker,
         counts: Counter[str],
         stored: Callable[[], int],
+        checkpointing: Checkpointing,
         received: int = 0,
         actions: Iterable[TimedAction] = (),
+        checkpoint: Checkpoint | None = None,
     ) -> None:
         self.info, self.settings, self.folder = maker.info, maker.settings, maker.folder
         self.received = received
@@ -63,7 +68,8 @@ class Processing:
         self.log = AlarmLog(self.folder)
         self.outlet = Outlet(self.log)
         self._maker, self._counts, self._actions = maker, counts, list(actions)
-        self._backlog = Backlog(self.folder, received, stored)
+        self._backlog = Backlog(self.folder, received, stored, checkpoint.bookmark if checkpoint else None)
+        self._checkpointing, self._checkpoint = checkpointing, checkpoint
         self._run: JobRun | None = None
         self._told = received  # results before this trace have been given out
         self._first_run = True
@@ -76,8 +82,16 @@ class Processing:
         return self._run.job if self._run else None
 
     @property
+    def actions(self) -> list[TimedAction]:
+        return list(self._actions)
+
+    @property
     def processed(self) -> int:
         return self.received if self.in_step else self._run.done if self._run else 0
+
+    @property
+    def waits_for_kernels(self) -> bool:
+        return self._run is not None and not self._maker.compiled.is_set()
 
     @property
     def blocked(self) -> bool:
@@ -98,7 +112,7 @@ class Processing:
         except Exception:
             return  # `keep_up` meets it again, and reports it
         self._run.speak_through(self.outlet)
-        self.in_step = True
+        self.in_step = not self.waits_for_kernels
 
     def process(self, block: TraceBlock) -> None:
         if self.in_step and (run := self._run):
@@ -168,7 +182,10 @@ class Processing:
                 moved = await self._catch_up()
                 if self._hindered and not moved:
                     retry_at_s = time.monotonic() + max(RETRY_S, 4 * (time.monotonic() - began_s))
-            if await self._flush() and closing and (self.in_step or self.failure):
+            flushed = await self._flush()
+            if flushed and self.in_step and self._run and not closing:
+                await self._checkpointing.attend(self._run, self.received, self._actions)
+            if flushed and closing and (self.in_step or self.failure):
                 if await self._finish():
                     self.complete = True
                     return
@@ -196,6 +213,11 @@ class Processing:
 
     def _new_run(self) -> JobRun:
         run = JobRun(self._maker, Outlet(self.log if self._first_run else None))
+        if checkpoint := self._checkpoint:
+            self._checkpoint = None
+            if not run.restore(checkpoint):
+                return self._new_run()
+            self._checkpointing.go_on_from(checkpoint, run)
         self._first_run = False
         return run
 
@@ -211,8 +233,8 @@ class Processing:
         try:
             if self._run is None:
                 self._run = await on_own_thread(self._new_run)
-                self._run.schedule = ActionSchedule(self._actions)
-            moved = not self._is_full() and await self._take_stretch(self._run)
+                self._run.schedule = ActionSchedule(self._actions[self._run.restored_actions :])
+            moved = not (self.waits_for_kernels or self._is_full()) and await self._take_stretch(self._run)
         except Exception as error:
             if self._run.spoilt if self._run else not isinstance(error, GroundswellError):
                 self.fail(error)

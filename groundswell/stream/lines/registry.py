@@ -4,7 +4,6 @@ import asyncio
 import logging
 import math
 import shutil
-from collections import Counter
 from collections.abc import Coroutine
 from contextlib import ExitStack, suppress
 from functools import partial
@@ -14,12 +13,11 @@ from typing import Any, NamedTuple
 from groundswell.core.errors import FileError, GroundswellError, ProtocolError, SettingsError
 from groundswell.core.limits import check_size
 from groundswell.core.traces import LineInfo
-from groundswell.settings.tables import Settings
 from groundswell.store.claims import claimed
 from groundswell.store.folders import new_line_folder
 from groundswell.store.owed_results import is_owed
 from groundswell.store.recording.reader import opening_in
-from groundswell.stream.lines.begin_or_resume import begin, resume, worth_keeping
+from groundswell.stream.lines.begin_or_resume import Shared, begin, resume, worth_keeping
 from groundswell.stream.lines.fault_alarms import SILENT
 from groundswell.stream.lines.intake import LoopDriver
 from groundswell.stream.lines.live_line import LineParts, LiveLine
@@ -51,13 +49,12 @@ class LineRegistry:
         lines: dict[str, LiveLine],
         out: Path,
         folders: dict[str, Path],
-        settings: Settings,
+        shared: Shared,
         audience: Observer,
-        counts: Counter[str],
         reply: Send,
     ) -> None:
         self.lines, self._out, self._folders = lines, out, folders
-        self._settings, self._audience, self._counts, self._reply = settings, audience, counts, reply
+        self._shared, self._audience, self._counts, self._reply = shared, audience, shared.counts, reply
         self._finished: dict[str, _Finished] = {}
         self._opening: dict[str, _Opening] = {}
         self._claims: dict[str, ExitStack] = {}
@@ -172,13 +169,14 @@ class LineRegistry:
             return finished
         with ExitStack() as claims:
             claims.enter_context(claimed(folder))
-            if (recording := worth_keeping(folder)) is None:
+            if (found := worth_keeping(folder, start.line)) is None:
                 return self._begin(start, driver), False
+            recording = found.recording
             check_same_line(recording.info, start)
             ended = recording.ended and recording.resume_seq == recording.end_seq
             if ended and not is_owed(folder):
                 return _Finished(recording.info, recording.end_seq)
-            parts = resume(recording, start, driver, self._settings, self._counts)
+            parts = resume(found, start, driver, self._shared)
             self._claims[start.line] = claims.pop_all()
         return parts, ended
 
@@ -188,7 +186,7 @@ class LineRegistry:
             undo.callback(shutil.rmtree, folder, ignore_errors=True)
             claims = undo.enter_context(ExitStack())
             claims.enter_context(claimed(folder))
-            parts = begin(folder, start, driver, self._settings, self._counts)
+            parts = begin(folder, start, driver, self._shared)
             undo.pop_all()
         self._claims[start.line] = claims
         return parts

@@ -3,7 +3,7 @@
 import asyncio
 import threading
 from collections import Counter
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import asynccontextmanager
 from functools import partial
 
@@ -25,9 +25,15 @@ _POLL_S, _WATCH_EVERY_S = 0.01, 0.2
 
 
 class StageRunner(Observer):
-    """No code of the stage runs on the event loop: its calls have one lane, and its tasks another."""
+    """No code of the stage runs on the event loop: its calls have one lane, and its tasks another.
 
-    def __init__(self, chosen: ChosenStage, counts: Counter[str]) -> None:
+    A stage of our own hears of no line before all of `compiled` are set.
+    """
+
+    def __init__(
+        self, chosen: ChosenStage, counts: Counter[str], compiled: Sequence[threading.Event] = ()
+    ) -> None:
+        self._compiled = compiled if chosen.is_own else ()
         self._chosen, self._title, self._stage, self._counts = chosen, chosen.title, chosen.stage, counts
         self._calls = Lane(f"{chosen.title} calls", MOST_WAITING_BYTES)
         self._tasks = Lane(f"{chosen.title} tasks", chosen.stage.most_waiting_tasks)
@@ -39,6 +45,8 @@ class StageRunner(Observer):
 
     def line_started(self, line: LiveLine) -> None:
         self._handles[line] = LineHandle(line, self._chosen, self._put_task, self._stopped)
+        for event in list(self._compiled):
+            self._calls.put(event.wait, 0)
         self._call(line, self._stage.line_started)
         if self._hang:
             line.processing.set_alarm(self._title, self._hang)

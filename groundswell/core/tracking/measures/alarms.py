@@ -30,7 +30,7 @@ class Watch:
     def changes(self, rows: Array) -> Array:
         """For each alarm that these picks switch: the row, which alarm, and whether it is now on."""
         if len(self._changes) < 3 * len(rows):
-            self._changes = np.empty((3 * len(rows), 3), np.int64)
+            self._changes = np.zeros((3 * len(rows), 3), np.int64)
         return self._changes[: _watch(rows, *self._limits, self._states, self._changes)]
 
 

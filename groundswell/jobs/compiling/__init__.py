@@ -1,0 +1,1 @@
+"""Gets a job's kernels ready: from the cache, or by compiling them in other processes."""
