@@ -30,11 +30,17 @@ class Outlet:
         self._log = log
         self._listener: _Listener | None = None
 
-    def listen(self, hear: Callable[[Result], None]) -> None:
-        """`hear` is called on the running event loop, at once for the alarms that are on."""
-        self._listener = _Listener(hear, asyncio.get_running_loop(), threading.get_ident())
-        for alarm in list(self.alarms.values()):
-            hear(alarm)
+    def listen(self, hear: Callable[[Result], None], introduce: Callable[[], None]) -> None:
+        """`hear` is called on the running event loop: first for the alarms that are on.
+
+        `introduce` runs before that, and what is emitted meanwhile is kept.
+        """
+        early: list[Result] = list(self.alarms.values())
+        self._listener = _Listener(early.append, asyncio.get_running_loop(), threading.get_ident())
+        introduce()
+        self._listener = replace(self._listener, hear=hear)
+        for result in early:
+            hear(result)
 
     def emit(self, result: Result) -> None:
         listener = self._listener

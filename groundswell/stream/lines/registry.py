@@ -152,8 +152,11 @@ class LineRegistry:
             self._counts["resumed lines"] += 1
         self._folders[line.id], self.lines[line.id] = line.folder, line
         driver.stored = line.intake.stored
-        self._audience.line_started(line)
-        line.processing.outlet.listen(partial(self._audience.result_ready, line))
+        hear, introduce = (
+            partial(self._audience.result_ready, line),
+            partial(self._audience.line_started, line),
+        )
+        line.processing.outlet.listen(hear, introduce)
         if ended:
             line.end()
             self.close(line)
