@@ -1,5 +1,6 @@
 """The profile job: thickness, alarms, channels and actions, from blocks to picks.csv."""
 
+import threading
 from itertools import pairwise
 
 import msgspec
@@ -12,6 +13,7 @@ from groundswell.core.traces import LineInfo, TraceBlock, blank_headers
 from groundswell.core.tracking.measures.alarms import DOUBTFUL, Watch
 from groundswell.core.tracking.measures.rows import LIGHT_M_S, PICK
 from groundswell.core.tracking.settings import AlarmSettings
+from groundswell.jobs.profile import sharing
 from groundswell.jobs.profile.job import ProfileJob
 from groundswell.settings.loading import load_settings
 from groundswell.simulators.layers import Interface, Medium, render, wander
@@ -250,3 +252,20 @@ def test_a_large_array_gets_light_cues_and_one_too_large_is_refused(work, tmp_pa
     huge = msgspec.structs.replace(info, n_channels=65_536, n_samples=16_384)
     with pytest.raises(gs.GroundswellError, match=r"65536 channels .* GiB, and the limit here is"):
         ProfileJob(huge, load_settings("road", {}), tmp_path, print)
+
+
+def test_an_array_is_tracked_on_two_threads_with_the_same_rows(work, monkeypatch):
+    info, samples = LineInfo("array", 512, "int16", 2e-11, 4), road(400).samples
+    block = TraceBlock(0, samples, blank_headers(0, 400, 4))
+    alone, _ = work(info, block, cuts=range(0, 400, 8))
+    both, threads = threading.Barrier(2, timeout=60), set()
+
+    def track(job, *details, real=ProfileJob._track):
+        if threading.get_ident() not in threads:
+            threads.add(threading.get_ident())
+            both.wait()
+        return real(job, *details)
+
+    monkeypatch.setattr(sharing, "usable_cores", lambda: 2)
+    monkeypatch.setattr(ProfileJob, "_track", track)
+    assert work(info, block)[0].tobytes() == alone.tobytes() and len(threads) == 2

@@ -20,6 +20,7 @@ from groundswell.core.tracking.measures.odometer import Odometer
 from groundswell.core.tracking.measures.rows import PICK, RowMaker
 from groundswell.core.tracking.recognition.direct_wave import begins_late
 from groundswell.jobs.base import Emit, Job
+from groundswell.jobs.profile import sharing
 from groundswell.jobs.profile.memory import check_room
 from groundswell.jobs.profile.scale import doubt_of_cores, doubt_of_scale
 from groundswell.jobs.profile.second_pass import SecondPass
@@ -85,9 +86,7 @@ class ProfileJob(Job):
             picks = self._track(0, block.samples, moves, block.headers)
         else:
             groups = list(_by_channel(block.headers))
-            picks = np.empty((len(block), N_FIELDS, self.settings.track.layers))
-            for channel, own in groups:
-                picks[own] = self._track(channel, block.samples[own], moves[own], block.headers[own])
+            picks = self._track_channels(block, moves, groups)
         rows = self._causal_rows.rows(block.headers, moves, picks)
         self.emit(Picks(rows))
         if self._doubt:
@@ -101,6 +100,22 @@ class ProfileJob(Job):
             self._refine(block.headers, moves, groups)
         if self._second_pass:
             self._second_pass.add(block, moves)
+
+    def _track_channels(
+        self, block: TraceBlock, moves: Array, groups: list[tuple[int, slice | Array]]
+    ) -> Array:
+        picks = np.empty((len(block), N_FIELDS, self.settings.track.layers))
+
+        def track(group: tuple[int, slice | Array]) -> None:
+            channel, own = group
+            picks[own] = self._track(channel, block.samples[own], moves[own], block.headers[own])
+
+        if len(block) >= sharing.LEAST_TRACES * len(groups):
+            sharing.share(track, groups)
+        else:
+            for group in groups:
+                track(group)
+        return picks
 
     def _track(self, channel: int, samples: Array, moves: Array, headers: Array) -> Array:
         follower = self._followers[channel]
