@@ -33,6 +33,7 @@ _FORGOTTEN_TRACES = 100  # after these, where a lost layer was says nothing
 _ENDED_TRACES = 300  # and after these, it takes a clearer echo to bring a chosen one back
 _NOWHERE_WEIGHT = 0.6
 _FIRST_WEIGHT = F32(6)
+_PRIMARY_MARGIN = 2.0  # nats by which an echo may be less like a layer than its multiple
 _SURFACE_LOYALTY = 3.0  # nats
 # Between two points: how far from the straight line a layer usually is, at a point and more for each trace.
 _SPAN_PERIODS, _SPAN_GROWTH = 0.5, 0.05
@@ -127,13 +128,15 @@ def _highest(odds: Array) -> int:
 
 @lean_kernel
 def _doubt_the_multiple(layer: Any, reading: Any, described: Array, near: Array) -> None:
-    """The first return comes again at twice its delay, a coincidence too wide for the network to see."""
-    sent, returned = _highest(described[EARLIEST]), _highest(described[ONSET])
-    period = layer.period / reading.cell_samples
-    if returned - sent > 1.5 * period:
-        again, reach = 2 * returned - sent + 0.3 * period, 0.5 * period + 3
-        for k in range(max(int(again - reach) + 1, 0), min(int(again + reach) + 1, len(near))):
-            near[k] *= F32(0.5)
+    """An echo comes again at twice its delay, a coincidence too wide for the network to see."""
+    period, like = layer.period / reading.cell_samples, described[LIKE]
+    sent, picked = _highest(described[EARLIEST]) + 0.3 * period, _highest(near)
+    if picked - sent < 3 * period:
+        return
+    middle, own = int((sent + picked) / 2 + 0.5), like[max(picked - 2, 0) : picked + 3]
+    halfway = like[max(middle - 2, 0) : middle + 3]
+    if halfway[_highest(halfway)] > own[_highest(own)] - _PRIMARY_MARGIN:
+        copy_scaled(near, 0.6, near)
 
 
 @lean_kernel
