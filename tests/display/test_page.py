@@ -147,13 +147,13 @@ async def test_a_click_moves_the_tracker_and_every_action_replays(page, tmp_path
 async def test_one_click_on_a_replayed_glacier_finds_its_bed_and_can_be_taken_back(page, data, tmp_path):
     line = Line(data, "ragu-malaspina-2019")
     np.save(tmp_path / "glacier.npy", line.samples)
-    with spawn("replay", tmp_path / "glacier.npy", "--out", tmp_path, "--rate", 120, "--http", 0) as replay:
+    with spawn("replay", tmp_path / "glacier.npy", "--out", tmp_path, "--rate", 80, "--http", 0) as replay:
         said = ""
         while "display at" not in said:
             said = await asyncio.to_thread(replay.stdout.readline)
             assert said
         await page.goto(said.split()[-1])
-        await view_when(page, "view.store.head > 440")
+        await view_when(page, f"view.store.head > {line.known[0] + 20}")
         replay.send_signal(signal.SIGSTOP)  # as a person's eye follows the echo, which a test cannot
         try:
             picture = await Radargram.of(page, "view.store.head", "view.store.first")

@@ -149,7 +149,7 @@ def test_transitions_widen_with_the_distance_between_traces():
 @pytest.mark.parametrize("fixed", [True, False])
 def test_a_million_traces_stay_finite(fixed):
     rng = np.random.default_rng(0)
-    traces = paper.observe(paper.random_walk(20_000, 64, 1.0, 0.01, 0.01, rng), 15, 64, rng)
+    traces = paper.observe(paper.random_walk(20_480, 64, 1.0, 0.01, 0.01, rng), 15, 64, rng)
     model = gs.TrackModel(paper.wavelet(15), 1, 1, 0.01, 0.01) if fixed else None
     follower = Follower(64, TrackSettings(model=model, cues="light"))
     found = [np.isfinite(follower.push(traces)[:, 0]).mean() for _ in range(50)]

@@ -10,12 +10,12 @@ from groundswell.core.tracking.cues.batches import WARM_UP_COUNTS, Scorer
 from groundswell.core.tracking.cues.design import CELL_POINTS, N_OUTPUTS
 from groundswell.core.tracking.cues.echoes import LearntEcho
 from groundswell.core.tracking.cues.network import Network, cell_count
-from groundswell.core.tracking.fields import BATCH, DEAD, FLAGS, UNUSABLE
+from groundswell.core.tracking.fields import BATCH, DEAD, FLAGS, SAMPLE, UNUSABLE
 from groundswell.core.tracking.recognition.quality import ready
 from groundswell.core.tracking.simd.vector import F32, lean_kernel
 
-LIGHT_EVERY = 2 * BATCH
-_EAGER_BATCHES = 4
+_MOVING_EVERY_BATCHES, _STILL_EVERY_BATCHES = 2, 8  # for light cues
+_EAGER_BATCHES, _STILL_PERIODS = 4, 0.4
 _RESCALE = 1.2  # a change of stride that is worth starting the network again
 _RUN_IN = 64  # traces, about as far back as the network sees
 _CHUNK_BYTES = 16 << 20
@@ -76,7 +76,7 @@ class LiveDescriber(Describer):
 
     def __init__(self, scorer: LearntEcho, light: bool) -> None:
         self._scorer, self._light = scorer, light
-        self._stride, self._one_sided = math.inf, False
+        self._stride, self._one_sided, self._described_pick = math.inf, False, math.nan
         self.follow_scale()
 
     def follow_scale(self) -> None:
@@ -93,13 +93,22 @@ class LiveDescriber(Describer):
             network.describe(_uncluttered(scorer.readied[past], scorer.clutter), self.described[0])
         self.described[1:] = self.described[0]
 
+    def _is_stale(self) -> bool:
+        """Asked once a batch, when the scorer still holds the last batch's picks."""
+        batches, pick = self._scorer.batches, float(self._scorer.facts[-1, SAMPLE])
+        is_still = abs(pick - self._described_pick) < _STILL_PERIODS * self._scorer.period
+        if batches >= _EAGER_BATCHES and batches % (
+            _STILL_EVERY_BATCHES if is_still else _MOVING_EVERY_BATCHES
+        ):
+            return False
+        self._described_pick = pick
+        return True
+
     def describe(self, row: int, count: int, urgent: bool) -> bool:
         scorer = self._scorer
         if self._light:
             early = scorer.warming and row + 1 in WARM_UP_COUNTS
-            regular = row == 0 and (
-                scorer.batches < _EAGER_BATCHES or scorer.batches * BATCH % LIGHT_EVERY == 0
-            )
+            regular = row == 0 and self._is_stale()
             if not (early or regular or urgent or self._is_due):
                 return False
             count, self._is_due = 1, False
@@ -117,7 +126,7 @@ class Hindsight:
 
     def __init__(self, traces: Array, scorer: LearntEcho, light: bool) -> None:
         self._clutter = scorer.clutter
-        self._every = LIGHT_EVERY // 2 if light else 1
+        self._every = BATCH if light else 1
         self._traces, self._signal, self._stride = traces[:: self._every], scorer.signal, scorer.stride(light)
         self.cell_samples, self.n_cells = (
             CELL_POINTS * self._stride,

@@ -21,7 +21,7 @@ _CLEAR_PERIODS = 1.8  # an echo nearer the direct wave has not the shape of the 
 _PULSE_EVERY_BATCHES, _SETTLED_BATCHES, _SETTLED_EVERY_BATCHES = 16, 128, 64
 _WIDTHS_A_PERIOD = 2.3  # one-sided data has no period, so this stands for one
 _LIGHT_PERIOD_POINTS = 6
-_LEAST_POINTS, _MOST_POINTS = 192, 448  # of a one-sided trace, as the network sees it
+_LEAST_POINTS, _MOST_POINTS = 192, 400  # of a one-sided trace, as the network sees it
 
 
 class KnownEcho(Scorer):
