@@ -49,7 +49,7 @@ class Picks:
         found = []
         for layer, own in enumerate(np.moveaxis(self._fields.reshape(-1, *self._fields.shape[-2:]), 2, 0)):
             finder, asked = DoubtFinder(layer), np.flatnonzero(own[:, FLAGS].astype(int) & BARRED == 0)
-            finder.add(asked, own[asked, PRESENCE], np.isfinite(own[asked, SAMPLE]))
+            finder.add(asked, own[asked, PRESENCE], own[asked, SAMPLE])
             found += finder.ranked()
         return sorted(found, key=lambda doubt: -doubt.urgency)
 

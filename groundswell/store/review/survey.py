@@ -94,7 +94,7 @@ def _doubts_in(rows: Array) -> Iterator[tuple[float, ...]]:
                 own[name][places] for name in ("trace", "distance_m", "presence")
             )
             asked, finder = ~is_settled(own)[places], DoubtFinder(int(own["layer"][0]))
-            finder.add(traces[asked], presence[asked], np.isfinite(own["sample"][places][asked]))
+            finder.add(traces[asked], presence[asked], own["sample"][places][asked])
             for doubt in finder.ranked():
                 from_m, to_m = distances_m.take(
                     np.searchsorted(traces, (doubt.first, doubt.last)), mode="clip"

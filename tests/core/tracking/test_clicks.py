@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import groundswell as gs
+from groundswell.core.tracking.measures.doubts import DoubtFinder
 from groundswell.simulators.road import road
 from tests.core.tracking import oracle
 from tests.core.tracking.test_exactness import assert_picks_match, tiny_cases
@@ -90,6 +91,15 @@ def test_doubts_are_ranked_and_lie_where_the_layer_fades():
     doubts = gs.track(traces, method="smooth").doubts
     assert abs(doubts[0].first - 310) < 15 and abs(doubts[0].last - 390) < 15
     assert sum(doubt.likely_wrong for doubt in doubts[1:]) < 5
+
+
+@pytest.mark.parametrize("block", [1, 7, 600])
+def test_of_equal_doubts_the_one_between_two_jumps_comes_first(block):
+    samples, finder = FOLD + 60 * ((N >= 330) & (N < 370)), DoubtFinder(0)
+    for first in range(0, len(N), block):
+        part = slice(first, first + block)
+        finder.add(N[part], np.full(len(N), 0.8)[part], samples[part])
+    assert finder.ranked()[0][:3] == (0, 330, 369)
 
 
 @pytest.mark.parametrize(
