@@ -7,7 +7,8 @@ import numpy as np
 
 from groundswell.core.traces import Array
 from groundswell.core.tracking.chain.transitions import SPAN
-from groundswell.core.tracking.cues.general import HELD_PERIODS, NEAR, RATIO, held_by
+from groundswell.core.tracking.cues.general import NEAR, RATIO
+from groundswell.core.tracking.cues.rivals import HELD_PERIODS, held_by
 from groundswell.core.tracking.fields import DELAY_PRIOR, ECHO, LIKELIHOOD, SCORES, SUPPORT, TEMPER
 from groundswell.core.tracking.simd.vector import (
     F32,

@@ -7,7 +7,13 @@ import numpy as np
 
 from groundswell.core.traces import Array
 from groundswell.core.tracking.cues.design import EARLIEST, LIKE, LOOK, LOOK_SIZE, LOUDEST, MAIN, ONSET
-from groundswell.core.tracking.cues.layer import SETTLED_TRACES
+from groundswell.core.tracking.cues.rivals import (
+    doubt_the_multiple,
+    favour_the_span,
+    handicap_rivals,
+    held_by,
+)
+from groundswell.core.tracking.cues.weighing import cell_of
 from groundswell.core.tracking.simd.vector import (
     F32,
     copy_scaled,
@@ -23,26 +29,14 @@ from groundswell.core.tracking.simd.vector import (
 RATIO, NEAR = range(2)
 ASKED, BLENDED, SPARE = range(3)  # rows of work, by cell
 _HIDDEN = -60.0
-HELD_PERIODS = 0.75  # on each side of a layer's pick
 _CUT_PERIODS = 1.3  # the network cannot judge a pulse this near the record's end
 _CLICKED_SHARE = 0.5  # of a layer's look; the rest is learnt along its picks, and so it cannot drift off
 _MOST_AGREEMENT = 0.8  # the share of the network's own choice, in a chosen layer that it agrees with
 _LOOK_RATE, _AGREEMENT_RATE, _RECORD_RATE = 0.03, 0.05, 0.02  # of learning, a trace
 _SURE_SUPPORT = 0.3
-_FORGOTTEN_TRACES = 100  # after these, where a lost layer was says nothing
-_ENDED_TRACES = 300  # and after these, it takes a clearer echo to bring a chosen one back
 _NOWHERE_WEIGHT = 0.6
 _FIRST_WEIGHT = F32(6)
-_PRIMARY_MARGIN = 2.0  # nats by which an echo may be less like a layer than its multiple
 _SURFACE_LOYALTY = 3.0  # nats
-# Between two points: how far from the straight line a layer usually is, at a point and more for each trace.
-_SPAN_PERIODS, _SPAN_GROWTH = 0.5, 0.05
-_SPAN_LEAD = 0.3  # the share of its lead that it keeps there, where the points hold it
-
-
-@lean_kernel
-def cell_of(reading: Any, sample: float) -> float:
-    return float((sample + 0.5) / reading.cell_samples - 0.5)
 
 
 @lean_kernel
@@ -73,26 +67,6 @@ def _to_chances(layers: Array, index: int, reading: Any, odds: Array) -> float:
 
 
 @lean_kernel
-def held_by(layers: Array, other_index: int, index: int, end: float) -> tuple[float, float]:
-    """The samples that one layer keeps from another: its echo, and all beyond once their order is known."""
-    layer, other = layers[index], layers[other_index]
-    if other_index == index or math.isnan(other.last_sample):
-        return 0.0, -end
-    if other.lost > 0:  # its place is kept from a layer that would have to jump there
-        is_far = abs(other.last_sample - layer.last_sample) > 4 * layer.period
-        if is_far and other.age >= SETTLED_TRACES and other.lost < _ENDED_TRACES:
-            return other.last_sample - 2 * layer.period, other.last_sample + 2 * layer.period
-        return 0.0, -end
-    first, last = (
-        other.last_sample - HELD_PERIODS * layer.period,
-        other.last_sample + HELD_PERIODS * layer.period,
-    )
-    if layer.numbered or other.numbered or min(layer.seen, other.seen) >= SETTLED_TRACES:
-        return (first, end) if layer.rank < other.rank else (-end, last)
-    return first, last
-
-
-@lean_kernel
 def find_surface(reading: Any, described: Array) -> None:
     """Move `reading.surface` to the likeliest cell, with a liking for those near where it was."""
     odds, was = described[LOUDEST], cell_of(reading, reading.surface)
@@ -116,27 +90,6 @@ def _ask(layers: Array, index: int, reading: Any, described: Array, odds: Array)
             handicap = F32(-1.5 if layers[index].lost == 0 else 0)  # the user has asked for more layers
     for k in range(len(odds)):
         odds[k] = max(answer[k], main[k] - handicap)
-
-
-@lean_kernel
-def _highest(odds: Array) -> int:
-    best = 0
-    for k in range(len(odds)):
-        best = k if odds[k] > odds[best] else best
-    return best
-
-
-@lean_kernel
-def _doubt_the_multiple(layer: Any, reading: Any, described: Array, near: Array) -> None:
-    """An echo comes again at twice its delay, a coincidence too wide for the network to see."""
-    period, like = layer.period / reading.cell_samples, described[LIKE]
-    sent, picked = _highest(described[EARLIEST]) + 0.3 * period, _highest(near)
-    if picked - sent < 3 * period:
-        return
-    middle, own = int((sent + picked) / 2 + 0.5), like[max(picked - 2, 0) : picked + 3]
-    halfway = like[max(middle - 2, 0) : middle + 3]
-    if halfway[_highest(halfway)] > own[_highest(own)] - _PRIMARY_MARGIN:
-        copy_scaled(near, 0.6, near)
 
 
 @lean_kernel
@@ -190,33 +143,6 @@ def _spread(by_cell: Array, reading: Any, offset: float, out: Array) -> None:
 
 
 @lean_kernel
-def _handicap_rivals(layer: Any, reading: Any, ratios: Array) -> None:
-    """The network remembers a few dozen traces. A layer that has been right for longer is held to."""
-    lead = F32(reading.chosen_lead if layer.chosen else reading.lead * layer.record * (layer.lost == 0))
-    lead *= F32(_SPAN_LEAD if layer.ahead > 0 else 1)
-    faded = F32(min(layer.lost / _FORGOTTEN_TRACES, 1.0))
-    lead += F32(layer.chosen * min(layer.lost / _ENDED_TRACES, 1.0))
-    centre, reach = (
-        F32(cell_of(reading, layer.last_sample - layer.offset)),
-        F32(layer.step.reach * reading.leeway / reading.cell_samples),
-    )
-    for k in range(len(ratios) if lead > 0 and not math.isnan(centre) else 0):
-        ratios[k] -= lead * min(max(abs(F32(np.int32(k)) - centre) / reach - F32(1), faded), F32(1))
-
-
-@lean_kernel
-def _favour_the_span(layer: Any, reading: Any, ratios: Array) -> None:
-    """Between two points the straight line is likeliest, and the more so near either."""
-    along = layer.behind / (layer.behind + layer.ahead)
-    centre = F32(cell_of(reading, layer.span[0] + along * (layer.span[1] - layer.span[0]) - layer.offset))
-    width = layer.period * (_SPAN_PERIODS + _SPAN_GROWTH * along * layer.ahead)
-    per_cell = F32(reading.cell_samples / width)
-    for k in range(len(ratios)):
-        off = (F32(np.int32(k)) - centre) * per_cell
-        ratios[k] += max(F32(0.5) - log32(F32(1) + off * off), F32(-3))
-
-
-@lean_kernel
 def weigh_description(
     layers: Array, index: int, reading: Any, described: Array, cells: Array, out: Array
 ) -> None:
@@ -241,7 +167,7 @@ def weigh_description(
         copy_scaled(asked, 1.0, chances)
     _gather(chances, reading.reach_cells + 1, near)
     if reading.question == MAIN and not layer.chosen:
-        _doubt_the_multiple(layer, reading, described, near)
+        doubt_the_multiple(layer, reading, described, near)
     _spread(near, reading, layer.offset, out[NEAR])
     _gather(chances, reading.reach_cells, near)
     enough = min(reading.enough, _SURE_SUPPORT) if layer.chosen else reading.enough
@@ -257,9 +183,9 @@ def weigh_description(
         trusted = F32(layer.record) * largest(near)
         for k in range(len(cut)):
             cut[k] = max(cut[k], trusted)
-    _handicap_rivals(layer, reading, near)
+    handicap_rivals(layer, reading, near)
     if layer.ahead > 0:
-        _favour_the_span(layer, reading, near)
+        favour_the_span(layer, reading, near)
     _spread(near, reading, layer.offset, out[RATIO])
 
 

@@ -1,8 +1,10 @@
 """How much each cue counts. The values were chosen on simulated sections and the tests' real lines."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+
+from groundswell.core.tracking.simd.vector import lean_kernel
 
 
 class Weighing(NamedTuple):
@@ -63,3 +65,8 @@ READING = np.dtype(
 def weighing(has_lobes: bool, light: bool, smoothed: bool) -> Weighing:
     full = (LOBES if has_lobes else LEVELS)._replace(**(SMOOTHED if smoothed else {}))  # type: ignore[arg-type]
     return full._replace(**LIGHT) if light else full  # type: ignore[arg-type]
+
+
+@lean_kernel
+def cell_of(reading: Any, sample: float) -> float:
+    return float((sample + 0.5) / reading.cell_samples - 0.5)

@@ -14,29 +14,11 @@ from groundswell.core.tracking.simd import lanes
 F32 = np.float32
 _REGISTER = 16  # values in the widest one
 
-CALLED_ACROSS_FILES = [
-    f"{__file__.removesuffix('vector.py')}../{name}.py"
-    for name in (
-        *(
-            "simd/vector",
-            "simd/lanes",
-            "simd/tiles",
-            "chain/transitions",
-            "chain/estimate",
-            "fields",
-            "ordering",
-        ),
-        *(
-            "recognition/levels",
-            "recognition/quality",
-            "cues/design",
-            "cues/views",
-            "cues/general",
-            "cues/layer",
-            "cues/evidence",
-        ),
-    )
-]
+_CALLEES = """
+    simd/vector simd/lanes simd/tiles chain/transitions chain/estimate fields ordering recognition/levels
+    recognition/quality cues/design cues/views cues/general cues/rivals cues/weighing cues/layer cues/evidence
+"""
+CALLED_ACROSS_FILES = [f"{__file__.removesuffix('vector.py')}../{name}.py" for name in _CALLEES.split()]
 # Without numba's runtime a kernel cannot allocate, and pays for no reference counts.
 lean_kernel = kernel(
     vector_math=True, callees=CALLED_ACROSS_FILES, nogil=True, _nrt=False, no_cfunc_wrapper=True
