@@ -19,6 +19,7 @@ _UNITS_M = {
 }
 _LENGTHS = {"distance": "distance_m", "chainage": "distance_m", "thickness": "thickness_m", "sd": "sd_m"}
 _OTHERS = {"layer": "layer", "channel": "channel", "name": "name", "core": "name", "line": "line"}
+_SUMS = ("total", "sum", "mean", "average")
 _FORM = (
     "head its columns distance_m and thickness_m (or _mm, _cm, _ft, _in), and if need be layer, name and line"
 )
@@ -38,10 +39,12 @@ def read_cores(path: Path) -> list[Core]:
         if name and [role for role, _ in roles].count(name) > 1:
             raise FileError(f"{path} has two columns for {name}; keep one")
     rows = [row for row in table.rows if not is_comment(row.cells[0]) or row.cells[0][1:].isdigit()]
-    rows = [row for row in rows if row.cells != table.header]
+    rows = [row for row in rows if row.cells != table.header and row.cells[0].lower() not in _SUMS]
     if not rows:
         raise FileError(f"{path} lists no core")
-    return [_core_in(path, row, roles) for row in rows]
+    lengths = [cell for row in rows for cell, (_, unit_m) in zip(row.cells, roles, strict=False) if unit_m]
+    has_commas = any(re.fullmatch(r"[-+]?\d+,\d+", cell) for cell in lengths)
+    return [_core_in(path, row, roles, has_commas) for row in rows]
 
 
 def _role(heading: str) -> tuple[str, float]:
@@ -53,7 +56,8 @@ def _role(heading: str) -> tuple[str, float]:
     return _OTHERS.get(words[0], "") if 0 < len(words) < 3 else "", 0.0
 
 
-def _core_in(path: Path, row: Row, roles: list[tuple[str, float]]) -> Core:
+def _core_in(path: Path, row: Row, roles: list[tuple[str, float]], has_commas: bool) -> Core:
+    """Among decimal commas, the point of 1.250 may well group its digits."""
     place = f"{path}, line {row.line}"
     if any(row.cells[len(roles) :]):
         raise FileError(
@@ -64,8 +68,8 @@ def _core_in(path: Path, row: Row, roles: list[tuple[str, float]]) -> Core:
         if name in ("name", "line"):
             values[name] = cell
         elif name and cell.lower() not in UNKNOWN:
-            if may_be_thousands(cell):
-                readings = f"{cell.replace(',', '')} or {cell.replace(',', '.')}"
+            if may_be_thousands(marked := cell.replace(".", ",") if has_commas else cell):
+                readings = f"{marked.replace(',', '')} or {marked.replace(',', '.')}0"
                 raise FileError(f"{place}: {cell} is unclear; write {readings}")
             if (value := plain_number(cell)) is None:
                 raise FileError(f"{place}: {cell[:30]!r} is not a number; give it with no unit")

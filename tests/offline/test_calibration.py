@@ -130,7 +130,7 @@ def test_a_calibration_can_serve_the_day_and_be_taken_back(folder, scene, tmp_pa
     "text",
     [
         "distance_m,thickness_m,name\n120.5,0.1524,C1\n",
-        "\ufeffCores, lane 2\r\n\r\nCore;Chainage (m);Thickness [mm];\r\nC1;120,5;152,4;\r\n;;;\r\n",
+        "\ufeffCores, lane 2\r\n\r\nCore;Chainage (m);Thickness [mm];\r\nC1;120,5;152,4;\r\n;;;\r\nMean;1;2",
         "Name\tDistance km\tThickness in\tRemarks\nC1\t0.1205\t6\twet\n",
     ],
 )
@@ -145,6 +145,7 @@ def test_a_table_of_cores_reads_alike_however_it_was_saved(tmp_path, text):
         ("distance,thickness\n1,2\n", "the unit of 'distance'"),
         ("a,b\n1,2\n", "not a table of cores"),
         ("distance_m;thickness_m\n1,200;0,2\n", "line 2: 1,200 is unclear"),
+        ("distance_m;thickness_m\n1.200;0,2\n", "write 1200 or 1.2000"),
         ("distance_m,thickness_m\n1,thin\n", "'thin' is not a number"),
         ("distance_m,thickness_m\n1,\n", "lacks"),
         ("distance_m,thickness_m\n1,0,15\n", "more cells"),

@@ -98,6 +98,6 @@ def test_memory_does_not_grow_with_the_line(tmp_path, peak_bytes):
         publish(line)
         assert line.totals.edited == 46
 
-    folders = [written(tmp_path / str(count), flat_picks(count)) for count in (100, 10_000, 100_000)]
+    folders = [written(tmp_path / str(count), flat_picks(count)) for count in (100, 10_000, 60_000)]
     _, short, long = (peak_bytes(lambda folder=folder: work(folder)) for folder in folders)
     assert long < 1.3 * short

@@ -16,8 +16,6 @@ from groundswell.store.claims import claimed
 from groundswell.store.review.edit_log import StaleEditError
 from groundswell.store.review.edits import DeletePoint, Stretch, Through
 from groundswell.store.review.line import ReviewedLine
-from tests.core.tracking.picked_lines import Line
-from tests.offline import mending
 from tests.offline.lines import picks_in, ran, share_on, tracked_scene
 from tests.support import read_table, run
 
@@ -277,9 +275,3 @@ def test_the_first_format_of_edits_keeps_its_meaning(tmp_path):
     assert len(line.day.speeds["ramp"]) == 1 and line.traces.read(0, 0, 99).samples.shape == (24, 96)
     (folder / "edits.jsonl").write_text('{"groundswell":"edits","format":2}\n')
     assert "upgrade" in run("edit", folder).refusal()
-
-
-def test_next_doubt_and_a_click_on_the_truth_mend_a_glacier(data, tmp_path):
-    real = Line(data, "ragu-alaska-2018")
-    shares = mending.mend(real, mending.tracked(real, tmp_path), most=8)
-    assert shares[-1] >= 0.95

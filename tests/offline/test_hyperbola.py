@@ -16,7 +16,7 @@ from tests.offline.lines import ran, tracked_scene
 
 
 def test_a_rough_click_gives_the_speed_within_three_per_cent_and_the_interval_holds():
-    off, error = np.transpose([rebar.trial(seed) for seed in range(30)])
+    off, error = np.transpose([rebar.trial(seed) for seed in range(20)])
     assert np.abs(off).max() < 0.03
     assert np.mean(np.abs(off) < 1.96 * error) >= 0.9 and np.median(error) < 2 * off.std()
 

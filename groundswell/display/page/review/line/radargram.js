@@ -34,7 +34,7 @@ function drawPicks(plot, picks, colour, isChosen, x, y) {
   const width = isChosen ? 2.5 : 1.5;
   for (const { style, points } of runsOf(picks, x, y, styleOf)) {
     const dashes = style === "doubt" ? [3, 4] : [];
-    plot.line(points, style === "edited" ? WHITE : PICK_EDGE, width + (style === "edited" ? 1.5 : 2), dashes);
+    plot.line(points, style === "edited" ? WHITE : PICK_EDGE, width + (style === "edited" ? 1.5 : 2));
     plot.line(points, colour, width, dashes);
   }
 }
