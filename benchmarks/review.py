@@ -2,7 +2,9 @@
 
 import asyncio
 import json
+import os
 import shutil
+import signal
 import tempfile
 import time
 from contextlib import suppress
@@ -21,7 +23,7 @@ from groundswell.store.recording.entries import FORMAT_VERSION, EndEntry, Openin
 from groundswell.store.recording.writer import Recorder
 from groundswell.store.review.line import ReviewedLine
 from groundswell.store.tables.number_table import Table
-from tests.core.tracking.picked_lines import NAMES, RIVER, Line
+from tests.core.tracking.picked_lines import NAMES, Line
 from tests.display.reviewer import Reviewer, review_process
 from tests.offline import mending, rebar
 from tests.offline.lines import tracked_scene
@@ -30,7 +32,7 @@ TITLE = "Reviewing"
 IN_BROWSER = ("ragu-malaspina-2019", "tunnel-s0915")
 SHORT, LONG = 10_000, 1_000_000
 CLICKS = 9
-ROUNDS = 7
+ROUNDS = 20
 SLABS = 200
 
 
@@ -50,20 +52,23 @@ async def in_browser(real: Line, folder: Path) -> list[str]:
                 tab = await browser.new_page(viewport={"width": 1180, "height": 820}, has_touch=by_touch)
                 await tab.goto(url)
                 clicks, visits, share = await Reviewer(tab, by_touch).mend(real, folder)
-                cells.append(f"{clicks} in {visits} doubts, to {100 * share:.1f}")
+                cells.append(f"{clicks} in {visits} doubts, to {100 * share:.1f} %")
                 await tab.close()
         await browser.close()
     return cells
 
 
 def real_lines(page: Page, place: Path) -> None:
-    rows, counts, browsed = [], {}, []
+    rows, counts, browsed, visited, length = [], {}, [], [], 0
     for name in NAMES:
         folder = mending.tracked(real := Line(DATA, name), place)
-        counts[name] = mending.found_in_doubts(real, ReviewedLine(folder))
+        wrong, visits = mending.visits_to_doubts(real, ReviewedLine(folder))
+        quarter, length = len(real.known) // 4, length + len(real.known)
+        counts[name] = wrong, int(visits[:quarter, 1].sum()), min(wrong, quarter)
+        visited.append(visits)
         shares = mending.mend(real, folder, most=30)
         rows.append(
-            [name, *counts[name], f"{100 * shares[0]:.1f}", len(shares) - 1, f"{100 * shares[-1]:.1f}"]
+            [name, *counts[name][:2], f"{100 * shares[0]:.1f}", len(shares) - 1, f"{100 * shares[-1]:.1f}"]
         )
         if name in IN_BROWSER:
             browsed.append([name, *asyncio.run(in_browser(real, folder))])
@@ -77,12 +82,15 @@ def real_lines(page: Page, place: Path) -> None:
     page.table(
         ["Line", "Wrong picks", "Found in a quarter", "% right at first", "Clicks", "% right then"], rows
     )
-    wrong, found = np.sum(list(counts.values()), 0)
-    river_wrong, river_found = counts[RIVER]
+    wrong, found, most = np.sum(list(counts.values()), 0)
+    together = np.vstack(visited)
+    together = together[np.argsort(-together[:, 0], kind="stable"), 1]
     page.text(
-        f"The doubts hold **{found / wrong:.0%}** of the wrong picks, or "
-        f"{(found - river_found) / (wrong - river_wrong):.0%} without the river. The same script in\n"
-        "Chromium, with `groundswell review`, needs these clicks and reaches this per cent right:"
+        f"A quarter of each line holds **{found / wrong:.0%}** of the wrong picks, where the best possible\n"
+        f"order would give {most / wrong:.0%}. With all the lines' doubts in one order, a quarter of their\n"
+        f"whole length holds **{together[: length // 4].sum() / wrong:.0%}**. All the doubts cover\n"
+        f"{len(together) / length:.0%} of the length, and hold {together.sum() / wrong:.0%}.\n\n"
+        "The same script in Chromium, with `groundswell review`, makes at least one click:"
     )
     page.table(["Line", "By mouse", "By touch"], browsed)
 
@@ -204,7 +212,7 @@ async def long_and_short(page: Page, place: Path) -> None:
 
 
 async def beside_a_live_line(page: Page) -> None:
-    truth, runs, made = road().truth["sample"], [[], []], 0
+    truth, made, pairs = road().truth["sample"], 0, []
 
     async def keep_reviewing(client: Client) -> None:
         nonlocal made
@@ -222,22 +230,26 @@ async def beside_a_live_line(page: Page) -> None:
                 await asyncio.to_thread(server.send_paced, 3)
             await client.ask(ask="state")
             await client.click(200, truth[200])
-            for _ in range(ROUNDS):
-                await client.rest()
-                runs[0].append(await asyncio.to_thread(alone.flat_out))
-                reviewing = asyncio.create_task(keep_reviewing(client))
-                runs[1].append(await asyncio.to_thread(reviewed.flat_out))
-                if reviewing.done():
-                    reviewing.result()
+            reviewing, worker = asyncio.create_task(keep_reviewing(client)), client.worker_pid
+            try:
+                while len(pairs) < ROUNDS or made < 3:
+                    os.kill(worker, signal.SIGSTOP)
+                    without = await asyncio.to_thread(alone.flat_out)
+                    os.kill(worker, signal.SIGCONT)
+                    pairs.append((without, await asyncio.to_thread(reviewed.flat_out)))
+                    if reviewing.done():
+                        reviewing.result()
+            finally:
+                os.kill(worker, signal.SIGCONT)
                 reviewing.cancel()
-                await client.ask(ask="state")
-    rates_hz, costs_us = np.median(runs, axis=1).T
+    without, beside = np.transpose(pairs, (1, 2, 0))
+    low, cost, high = np.percentile(1 - beside[0] / without[0], (25, 50, 75))
     page.text(
-        f"Two processors take the road flat out, in turns, {ROUNDS} times. On one, a client scrolls and\n"
-        f"clicks on the open line with pauses of half a second, and made {made} edits. The median rates\n"
-        f"are {rates_hz[0]:,.0f} and {rates_hz[1]:,.0f} traces a second, so reviewing costs\n"
-        f"**{1 - rates_hz[1] / rates_hz[0]:.1%}**. It changes the processor's CPU time for a trace by\n"
-        f"{costs_us[1] / costs_us[0] - 1:+.1%}."
+        f"Two processors take the road flat out, in {len(pairs)} pairs of turns. On one, a client scrolls\n"
+        f"and clicks on the open line with pauses of half a second, and made {made} edits. Its review\n"
+        f"process is stopped for the other's turns. In the median pair reviewing costs **{cost:.1%}** of\n"
+        f"{np.median(without[0]):,.0f} traces a second; the quartiles are {low:.0%} and {high:.0%}. It\n"
+        f"changes the processor's CPU time for a trace by {np.median(beside[1] / without[1]) - 1:+.1%}."
     )
 
 

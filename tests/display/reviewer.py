@@ -76,10 +76,13 @@ class Reviewer:
         return await self.when(value="view.chosen && [view.chosen.first, view.chosen.last]")
 
     async def mend(self, real, folder, most=30):
-        """Click the truth in each doubt that has a wrong pick. Gives clicks, visits and the share right."""
+        """Click the truth in doubts with a wrong pick, at least once. Gives clicks, visits, share right."""
         clicks = visits = idle = 0
         rng = np.random.default_rng(0)
-        while (share := is_right(real, sample := read_table(folder / "picks.csv")["sample"]).mean()) < 0.95:
+        while True:
+            share = is_right(real, sample := read_table(folder / "picks.csv")["sample"]).mean()
+            if clicks and share >= 0.95:
+                break
             if clicks == most or idle > await self.when(value="view.state.n_doubts"):
                 break
             if (doubt := await self.next_doubt()) is None:

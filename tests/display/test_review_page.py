@@ -44,7 +44,7 @@ async def test_real_lines_are_mended_by_next_doubt_then_undone_and_survive_a_kil
             await page.goto(url)
             await person.press(real.name)
             clicks, _, share = await person.mend(real, folder)
-            assert share >= 0.95
+            assert share >= 0.95 and clicks
         mended, steps = (folder / "picks.csv").read_bytes(), len(ReviewedLine(folder).steps)
         assert 0 < steps <= clicks
         for _ in range(steps):

@@ -45,12 +45,15 @@ def mend(real, folder, seed=0, most=60):
     return shares
 
 
-def found_in_doubts(real, line, share_of_length=0.25):
-    """How many picks are wrong or missed, and how many of those the worst doubts hold.
+def visits_to_doubts(real, line):
+    """The count of wrong picks, and (urgency, is wrong) for each trace in doubt, worst first.
 
-    With no click the tolerance is doubled. Only traces that the authors picked count as length.
+    With no click the tolerance is doubled. Only traces that the authors picked count.
     """
     wrong = ~is_right(real, samples_of(line), 2)
-    visits = [np.flatnonzero((real.known >= d["first"]) & (real.known <= d["last"])) for d in line.doubts()]
-    visited = np.concatenate([np.empty(0, int), *visits])[: int(share_of_length * len(real.known))]
-    return int(wrong.sum()), int(wrong[visited].sum())
+    visits = [
+        (doubt["urgency"], is_wrong)
+        for doubt in line.doubts()
+        for is_wrong in wrong[(real.known >= doubt["first"]) & (real.known <= doubt["last"])]
+    ]
+    return int(wrong.sum()), np.reshape(visits, (-1, 2))
