@@ -6,7 +6,7 @@ from groundswell.core.calibration.cores import possible_speeds_m_s
 from groundswell.core.calibration.hyperbola import Section, fit_hyperbola
 from groundswell.core.traces import LineInfo
 from groundswell.core.units import LIGHT_M_S
-from groundswell.simulators.layers import Interface, Medium, Scene, render
+from groundswell.simulators.layers import Ground, Interface, Medium, Scene
 
 DT_S, PERIOD, SPACING_M, APART_M, ZERO = 25e-12, 24.0, 0.005, 0.06, 40.0
 
@@ -22,9 +22,9 @@ def slab(seed, speed_m_s=1e8, depth_m=0.15, noise_sd=0.02, n_traces=240):
         Interface(sample, -0.25 * (path_m.min() / path_m) ** 3),
         Interface(np.full(n_traces, 1.3 * sample.min()), 0.15),
     ]
-    section = render(interfaces, Medium(PERIOD, noise_sd, clutter_sd=noise_sd), 400, rng)
+    ground = Ground(interfaces, Medium(PERIOD, noise_sd, clutter_sd=noise_sd), 400, rng)
     info = LineInfo("slab", 400, "int16", DT_S, trace_spacing_m=SPACING_M, antenna_separation_m=APART_M)
-    return Scene(info, section, {"sample": sample}, rng)
+    return Scene(info, ground, {"sample": sample}, rng)
 
 
 def trial(seed, noise_sd=0.02):

@@ -9,7 +9,7 @@ import pytest
 from groundswell.core.traces import LineInfo
 from groundswell.offline.batch import campaign, pools
 from groundswell.offline.editing import editor
-from groundswell.simulators.layers import Interface, Medium, Scene, render
+from groundswell.simulators.layers import Ground, Interface, Medium, Scene
 from groundswell.simulators.road import ASPHALT_M_S, road
 from groundswell.store.actions import Follow
 from groundswell.store.claims import claimed
@@ -111,7 +111,7 @@ def test_a_new_layer_is_followed_far_beyond_the_first_window(tmp_path):
     delay, rng = 90 + 8 * np.sin(np.arange(3500) / 200), np.random.default_rng(0)
     layers = [Interface(np.full(3500, 15.0), 0.9), Interface(delay - 40, 0.4), Interface(delay, -0.25)]
     info = LineInfo("a", 128, "int16", 1e-10)
-    folder = tracked_scene(Scene(info, render(layers, Medium(10), 128, rng), {}, rng), tmp_path)
+    folder = tracked_scene(Scene(info, Ground(layers, Medium(10), 128, rng), {}, rng), tmp_path)
     line = ReviewedLine(folder)
     rest = editor.make_step(line, [Through(300, float(delay[300]), 1)])
     assert 200 < np.isfinite(line.read(0, 3499)["sample"][:, 1]).sum() < 300
@@ -234,9 +234,9 @@ def test_tracking_an_edited_folder_again_keeps_its_edits_unless_told(
 
 def test_one_channel_of_several_is_edited(tmp_path):
     scenes = [road(120, seed, np.full(120, 0.15)) for seed in range(2)]
-    both = scenes[0]
+    both = road(240)
     both.samples = np.stack([scene.samples for scene in scenes], 1).reshape(240, -1)
-    both.headers = np.repeat(both.headers, 2)
+    both.headers = np.repeat(scenes[0].headers, 2)
     both.headers["channel"][1::2] = 1
     both.info = LineInfo("a", 512, "int16", both.info.dt_s, n_channels=2)
     folder = tracked_scene(both, tmp_path)
