@@ -29,6 +29,11 @@ from groundswell.stream.processor import Processor
 UNWATCHED_S = 30.0
 _MEANWHILE = "; lines are recorded meanwhile, and their results catch up"
 OWN_LINK = {"link": {"listen": "tcp://127.0.0.1:*"}}
+THEN_REVIEW = "#then-review"  # the live page then goes to the review when its line is complete
+_REVIEW_STEPS = """now review the line, in the same page:
+  1. Next doubt goes to a stretch that the tracker is unsure of
+  2. tap the right echo there, or press No layer here
+  3. Deliver, then PDF report, downloads the client's report"""
 
 
 def run_live(
@@ -41,6 +46,7 @@ def run_live(
     demo: bool = False,
 ) -> None:
     """Serve until a signal comes. With `source`, play it to the processor and stop after its end."""
+    ends_in_review = demo and sys.stdout.isatty() and source is not None and source.info.kind == "profile"
 
     async def work() -> None:
         status = Status()
@@ -58,9 +64,10 @@ def run_live(
             say(f"listening on {processor.endpoint}; results on {processor.results_endpoint}")
             stack.callback(asyncio.create_task(status.keep_showing(processor)).cancel)
             if page is not None:
-                say(f"display at {page.url}")
+                url = page.url + (THEN_REVIEW if ends_in_review else "")
+                say(f"display at {url}")
                 if demo and sys.stdout.isatty():
-                    threading.Thread(target=webbrowser.open, args=[page.url], daemon=True).start()
+                    threading.Thread(target=webbrowser.open, args=[url], daemon=True).start()
             if source is not None:
                 await _play(source, processor, rate_hz)
                 await status.a_line_ended.wait()
@@ -77,6 +84,8 @@ def run_live(
                     )
                     await page.unwatched_for(UNWATCHED_S)
                     return
+                if ends_in_review:
+                    say(_REVIEW_STEPS)
                 say("the display stays up; press Ctrl-C to stop")
             await asyncio.Event().wait()
 

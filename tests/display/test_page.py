@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from playwright.async_api import expect
 
+from groundswell.cli.live import THEN_REVIEW
 from groundswell.core.results import Alarm, DepthImage, Picks, Section
 from groundswell.core.traces import LineInfo, TraceBlock, blank_headers
 from groundswell.display import hub
@@ -72,6 +73,20 @@ async def test_the_waterfall_advances_pauses_and_scrolls_back(page, tmp_path):
         await page.get_by_role("button", name="Zoom in").click()
         zoomed = await Radargram.of(page, 1500)
         assert zoomed.right == 1499.5 and zoomed.right - zoomed.left < 0.7 * (after.right - after.left)
+
+
+async def test_the_demos_address_leads_to_the_review_once_the_line_is_complete(page, tmp_path):
+    async with bench(tmp_path) as rig:
+        await page.goto(rig.url + THEN_REVIEW)
+        driver = await rig.open_line(sloping_road(200))
+        await driver.send_to(200)
+        await view_when(page, "view.store.head === 200")
+        assert page.url.endswith(THEN_REVIEW)
+        await asyncio.to_thread(driver.sender.finish)
+        await expect(page.get_by_role("button", name="Next doubt")).to_be_visible()
+        await page.go_back()
+        await view_when(page, "view.store.head === 200")
+        assert page.url == rig.url
 
 
 async def test_a_late_viewer_sees_the_history_with_picks_on_the_simulated_layer(page, tmp_path):

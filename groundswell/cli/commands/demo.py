@@ -14,7 +14,7 @@ from groundswell.cli import options
 @options.serving
 @options.config
 def demo(scene: str, out: Path, rate_hz: float | None, headless: bool) -> None:
-    """Run half a minute of a simulated survey, live."""
+    """Run half a minute of a simulated survey, live; a road ends in review."""
     from groundswell.cli.live import OWN_LINK, run_live
     from groundswell.cli.scenes import SCENES
 

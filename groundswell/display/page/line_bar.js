@@ -9,6 +9,7 @@ const WORDS = {
   name: ["Name this line", "Save", ""],
   end: ["End this line", "End", "The recording goes on. A discarded line is only set aside."],
 };
+const THEN_REVIEW = "#then-review";
 const DONE = { start: "Line started", name: "Line named", end: "Line ended", discard: "Line set aside" };
 
 /** "Lane 2" is followed by "Lane 3". */
@@ -40,6 +41,12 @@ function open(deed, { folder, part }) {
   byId("cutting").showModal();
 }
 
+/** The demo's address asks for this once, so that Back returns to a live page that stays. */
+function leadToReview({ folder }) {
+  history.replaceState(null, "", location.pathname + location.search);
+  location.assign(reviewAddress({ line: folder }));
+}
+
 export function showLineBar({ line, connected, view }) {
   const isProfile = Boolean(line) && document.body.dataset.view === "profile";
   const canCut = isProfile && connected && line.state === "open";
@@ -50,6 +57,7 @@ export function showLineBar({ line, connected, view }) {
   byId("end-line").hidden = !canCut || !part;
   if (!isProfile) return;
   byId("to-review").href = reviewAddress({ line: line.folder });
+  if (location.hash === THEN_REVIEW && line.state === "complete") leadToReview(line);
   byId("to-review").classList.toggle("primary", line.state === "complete");
   byId("start-line").classList.toggle("primary", !part);
   byId("part").disabled = !part;
