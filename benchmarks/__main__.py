@@ -6,17 +6,11 @@ import re
 from importlib import import_module
 from pathlib import Path
 
-from benchmarks.harness import ROOT, Page
+from benchmarks.harness import Page
+from benchmarks.headlines import DOCUMENT, page_of, sections_of
 from groundswell.core.cores import usable_cores
 
 NOTABLE_STOLEN_SHARE = 0.05
-DOCUMENT = ROOT / "docs" / "performance.md"
-INTRODUCTION = """# Performance
-
-`make benchmarks` writes this page; `python -m benchmarks NAME` rewrites one section. Speed is given as a
-ratio to a peer or a floor measured in the same run. Sections on field data need `GROUNDSWELL_DATA` to name
-its folder.
-"""
 
 
 def machine() -> str:
@@ -59,12 +53,8 @@ def main() -> None:
             )
         if not arguments.print_only:
             text = DOCUMENT.read_text("utf-8") if DOCUMENT.exists() else ""
-            parts = re.split(r"\n<!-- (\w+) -->\n", text)
-            sections = dict(zip(parts[1::2], parts[2::2], strict=True)) | {
-                name: "\n\n".join(page.blocks) + "\n"
-            }
-            body = "".join(f"\n<!-- {key} -->\n{sections[key]}" for key in names if key in sections)
-            DOCUMENT.write_text(INTRODUCTION + body, "utf-8")
+            sections = sections_of(text) | {name: "\n\n".join(page.blocks) + "\n"}
+            DOCUMENT.write_text(page_of({key: sections[key] for key in names if key in sections}), "utf-8")
 
 
 if __name__ == "__main__":

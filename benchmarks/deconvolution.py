@@ -37,7 +37,6 @@ LINES = (
 def run(page):
     with warnings.catch_warnings(action="ignore", category=gs.DataWarning):
         five_reflectors(page)
-        lengths(page)
         cores(page)
         thin_layers(page)
         real_lines(page)
@@ -126,16 +125,6 @@ def five_reflectors(page):
     page.text(
         f"The default takes 1/{seconds[paper] / seconds[fast]:.0f} of the time of the paper's sampler. "
         f"Given {len(noise)} single traces of white noise, it reports {alarms} reflectors in all."
-    )
-
-
-def lengths(page):
-    scenes = {n: spike_trace(0, n_samples=n, count=5 * n // 512) for n in (512, 2048, 8192)}
-    seconds = side_by_side({n: partial(fast, scene) for n, scene in scenes.items()}, rounds=2)
-    page.text("Longer traces, with as many reflectors to a sample:")
-    page.table(
-        ["Samples", "ms", "Time a sample, over that at 512"],
-        [[n, f"{1e3 * own:.0f}", f"{own / n / (seconds[512] / 512):.2f}"] for n, own in seconds.items()],
     )
 
 

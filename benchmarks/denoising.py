@@ -1,6 +1,5 @@
 """The paper's trees and the default denoiser on field sections, against scikit-image."""
 
-import itertools
 import warnings
 from functools import partial
 
@@ -9,13 +8,9 @@ from skimage.restoration import cycle_spin, denoise_wavelet
 
 import groundswell as gs
 from benchmarks.harness import DATA, Page, side_by_side
-from groundswell.core.denoising import markov_tree
-from groundswell.core.denoising.pyramids import LEVELS, TRANSFORMS, trees
-from groundswell.core.denoising.removal import Removal
 from groundswell.core.denoising.settings import DenoiseSettings
 from groundswell.core.traces import TraceBlock, blank_headers
 from groundswell.jobs.stages.denoise import SlidingBlock, denoised_sections
-from tests.core.denoising.enumeration import enumerated
 from tests.core.denoising.scenes import band_limited, snr_db, white
 
 TITLE = "Denoising"
@@ -69,42 +64,21 @@ def best_peer_db(truth, noisy, sd):
     return max(snr_db(truth, peer(noisy, sd, levels)) for levels in PEER_LEVELS)
 
 
-def exactness(page, stacks):
-    rebuilt, steps, apart = [], [], []
-    for truth, transform in itertools.product(stacks, TRANSFORMS.values()):
-        noisy, sd = with_noise(truth, 6)
-        pyramid = transform.analyse(noisy)
-        rebuilt.append(np.abs(transform.synthesise(pyramid) - noisy).max())
-        for tree in trees(pyramid):
-            path = list(itertools.islice(markov_tree.em_steps(tree, np.full(LEVELS, sd**2)), 30))
-            steps += list(np.diff([log_likelihood for _, log_likelihood in path]))
-            tiny = [tree[0][:1, :1], tree[1][:2, :2], tree[2][:2, :4]]
-            model = markov_tree.TreeModel(*(part[:3] for part in path[-1][0]))
-            pairs = zip(markov_tree.infer(tiny, model).large, enumerated(tiny, model).large, strict=True)
-            apart += [np.abs(found - expected).max() for found, expected in pairs]
-    page.text(
-        f"Both of the paper's transforms rebuild a crop to {max(rebuilt):.0e}. Of {len(steps)} EM steps, "
-        f"{np.count_nonzero(np.less(steps, 0))} lowered the likelihood. On 13-node trees the posteriors "
-        f"differ from enumeration by at most {max(apart):.0e}."
-    )
-
-
 def papers_table(page, stacks):
     page.text(
         "The paper's Table 1, with both trees told the noise. Its equation 5.20 takes 20 log of a ratio of "
-        "energies, twice the usual decibels, so the table is given both as printed and with 10 log. "
+        "energies, twice the usual decibels, and so does this table. "
         "Each cell is wavelet / lapped (the lapped tree's lead)."
     )
-    for factor, label in ((2, "Input, 20 log"), (1, "Input, 10 log")):
-        rows = []
-        for snr, *papers in PAPERS_TABLE:
-            results = [papers]
-            for truth in stacks.values():
-                noisy, sd = with_noise(truth, snr / factor)
-                denoised = (gs.denoise(noisy, sd, method=method) for method in ("wavelet", "lapped"))
-                results.append([factor * snr_db(truth, result) for result in denoised])
-            rows.append([snr, *(f"{a:.1f} / {b:.1f} ({b - a:+.1f})" for a, b in results)])
-        page.table([label, "The paper", *stacks], rows)
+    rows = []
+    for snr, *papers in PAPERS_TABLE:
+        results = [papers]
+        for truth in stacks.values():
+            noisy, sd = with_noise(truth, snr / 2)
+            denoised = (gs.denoise(noisy, sd, method=method) for method in ("wavelet", "lapped"))
+            results.append([2 * snr_db(truth, result) for result in denoised])
+        rows.append([snr, *(f"{a:.1f} / {b:.1f} ({b - a:+.1f})" for a, b in results)])
+    page.table(["Input, 20 log", "The paper", *stacks], rows)
 
 
 def against_the_peer(page, sections):
@@ -141,24 +115,6 @@ def coloured_noise(page, sections):
     page.table(["Section", "Default", "Default, told that it is white", "Peer, 4 levels"], rows)
 
 
-def difference_sections(page, sections):
-    page.text(
-        "Reflectors in the difference section, at 6 dB of white noise. The first figure is its correlation "
-        "from trace to trace, which is zero for noise. The second is the share of its energy that is a "
-        "copy of the clean section."
-    )
-    rows = []
-    for name, truth in sections.items():
-        noisy, sd = with_noise(truth, 6)
-        rows.append([name])
-        for result in (gs.denoise(noisy), gs.denoise(noisy, sd, method="lapped"), peer(noisy, sd, 4)):
-            removal = Removal(truth.shape[1])
-            removal.add(noisy, result)
-            copied = np.corrcoef((noisy - result).ravel(), truth.ravel())[0, 1] ** 2
-            rows[-1].append(f"{removal.coherence:+.2f}, {copied:.1%}")
-    page.table(["Section", "Default", "Lapped tree", "Peer, 4 levels"], rows)
-
-
 def live(noisy):
     sliding, settings = SlidingBlock(1, DenoiseSettings().delay_traces), DenoiseSettings()
     steps = [*sliding.add(TraceBlock(0, noisy, blank_headers(0, len(noisy)))), *sliding.flush()]
@@ -187,12 +143,6 @@ def speed(page, truth):
         f"The live stage keeps up with {len(noisy) / times_s['Live stage']:.0f} traces a second. Its SNR is "
         f"{snr_db(truth, live(noisy)) - snr_db(truth, gs.denoise(noisy)):+.2f} dB from the offline result."
     )
-    lines = {count: with_noise(np.tile(truth, (count // 512, 1)), 6)[0] for count in (512, 2048, 8192, 32768)}
-    times_s = side_by_side({count: partial(gs.denoise, line) for count, line in lines.items()}, 1)
-    page.table(
-        ["Traces of 512 samples", *lines],
-        [["Time a trace, µs", *(f"{1e6 * time_s / count:.0f}" for count, time_s in times_s.items())]],
-    )
 
 
 def run(page: Page) -> None:
@@ -202,9 +152,7 @@ def run(page: Page) -> None:
         "Noise is added to 512 x 512 crops of field data, and SNR is measured against the crop. A crop has "
         "noise of its own, and taking that out counts as error. The default was fitted to simulated data."
     )
-    exactness(page, shallow.values())
     papers_table(page, shallow)
     against_the_peer(page, sections)
     coloured_noise(page, sections)
-    difference_sections(page, sections)
     speed(page, sections["penobscot, shallow"])

@@ -218,33 +218,6 @@ def peers(page):
     )
 
 
-def cost(page):
-    rows = []
-    for name, depth_m, surface in (("The paper's scene", 0, 0), ("Cable at 8 m, with the ghost", 8, -0.9)):
-        receivers_m = cables(depth_m=depth_m)
-        clean = clean_gather(SOURCE_M, receivers_m, SWEEP, DT_S, N_SAMPLES, Sea(surface=surface))
-        gathers = [with_noise(clean, DT_S, Noise(0), np.random.default_rng(seed)) for seed in range(22)]
-        locator, shots = gs.Locator(receivers_m, DT_S, SWEEP, in_plane=True), iter(gathers)
-        assert locator.update(next(shots)).ok
-        best = side_by_side(
-            {
-                "linear": partial(compress, gathers[0], matched(N_SAMPLES + len(SWEEP) - 1)),
-                "circular": partial(compress, gathers[0], matched(N_SAMPLES)),
-                "rolling": lambda locator=locator, shots=shots: locator.update(next(shots)),
-                "cold": partial(gs.locate, gathers[0], receivers_m, DT_S, SWEEP, in_plane=True),
-            },
-            20,
-            time.process_time,
-        )
-        pairs = (("rolling", "linear"), ("rolling", "circular"), ("cold", "linear"))
-        rows.append((name, *(f"{best[work] / best[floor]:.1f}" for work, floor in pairs)))
-    page.text(
-        "CPU time on 100 x 7,000 samples, in float32 FFT pulse compressions of that gather. A full one is "
-        "padded so that no lag wraps round; a circular one is not padded."
-    )
-    page.table(("Scene", "Rolling / full", "Rolling / circular", "From no start / full"), rows)
-
-
 def scaling(page):
     sweep, rows = described_sweep(SweepSettings(10.0, 100.0, 4.0, 0.25), 0.002), []
     for count in (1, 4):
@@ -309,7 +282,6 @@ def field_shots(page):
 
 
 def run(page):
-    cost(page)
     scaling(page)
     peers(page)
     field_shots(page)

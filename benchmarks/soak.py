@@ -259,6 +259,6 @@ def run(page: Page) -> None:
         "[Durability](#durability). "
         f"It had {tally['lines']} lines, {tally['traces']:,} traces and {tally['rows']:,} rows of results."
     )
-    faults = [(label, tally[kind]) for kind, label in _KINDS.items()]
-    page.table(["Fault", "Count"], [*faults, ("All", sum(count for _, count in faults))])
+    faults = (f"{label[0].lower()}{label[1:]} ({tally[kind]})" for kind, label in _KINDS.items())
+    page.text(f"There were {sum(tally[kind] for kind in _KINDS)} faults: {'; '.join(faults)}.")
     page.table(["Harm", "Count"], [(label, tally[harm]) for harm, label in _HARMS.items()])
