@@ -8,6 +8,7 @@ from types import GenericAlias
 from typing import Annotated
 
 import msgspec
+import numpy as np
 
 from groundswell.core.errors import FileError
 from groundswell.store.tables.result_records import result_records
@@ -19,6 +20,7 @@ _BLOCK_BYTES = 1 << 16
 _BLOCK_ROWS = 256
 _HEADER = re.compile(rb"[a-z_0-9]+(,[a-z_0-9]+)+\n")
 _PLAIN = b"0123456789.-e,\n"
+_COMMA, _BRACKET, _MARK = b",]?"
 _Number = Annotated[int, msgspec.Meta(gt=-(1 << 53), lt=1 << 53)] | float | None
 
 
@@ -48,13 +50,18 @@ def _plain_blocks(path: Path) -> Generator[Block, None, int | None]:
                 whole = text
             if text.translate(None, _PLAIN) or len(last) >= _BLOCK_BYTES:
                 return given
-            arrays = b"[[" + whole.replace(b"\n", b"],[") + b"]]"
             try:
-                rows = decode(
-                    arrays.replace(b",,", b",null,").replace(b",,", b",null,").replace(b",]", b",null]")
-                )
+                rows = decode(_as_json(whole))
             except msgspec.MsgspecError:
                 return given
             yield names, rows
             given += len(rows)
     return None
+
+
+def _as_json(text: bytes) -> bytes:
+    """Commas before an empty cell are marked first, as one byte is replaced far faster than two."""
+    letters = np.frombuffer(bytearray(b"[[" + text + b"]]"), np.uint8)
+    before, after = letters[:-1], letters[1:]
+    before[(before == _COMMA) & ((after <= _COMMA) | (after == _BRACKET))] = _MARK
+    return letters.tobytes().replace(bytes([_MARK]), b",null").replace(b"\n", b"],[")
