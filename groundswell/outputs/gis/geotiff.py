@@ -42,7 +42,11 @@ def write(path: Path, survey: Survey) -> str:
     plane = survey.plane
     tracks = [track for line in survey.placed_lines if line.has("thickness_m") for track in line.tracks]
     if not tracks:
-        lack = "a wave speed; add a core or a speed" if survey.placed_lines else "positions; give --positions"
+        lack = (
+            "picks and a wave speed; review the line"
+            if survey.placed_lines
+            else "positions; give --positions"
+        )
         raise FileError(f"a thickness grid needs {lack}, or export a .xlsx")
     reach = (survey.brief.reach_m or _usual_reach_m(survey)) / plane.unit_m
     grid = _Grid(plane, [track for line in survey.placed_lines for track in line.top_tracks], reach)

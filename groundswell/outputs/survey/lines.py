@@ -40,7 +40,8 @@ class SurveyLine:
         spool: IO[bytes],
         advance: Callable[[int], None],
     ) -> None:
-        self.reviewed, self.name = reviewed, reviewed.name
+        self.reviewed = reviewed
+        self.name = reviewed.name.encode(errors="replace").decode()  # a folder's name may be any bytes
         self.spans = dict.fromkeys(_SPANNED, (math.nan, math.nan))
         self.places_deg: list[tuple[float, float]] = []  # a few, as (longitude, latitude)
         self.channels_coincide = reviewed.n_channels > 1
