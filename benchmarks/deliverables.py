@@ -22,6 +22,7 @@ TITLE = "Deliverables"
 _SEEDS = range(1000, 1200)
 _ROAD_TRACES = 1000
 _INTERVALS_M = (1, 10, 100)
+_NORMAL_MEDIAN = 0.674  # of a standard normal's size
 _DAYS = (200_000, 2_000_000)
 _LINES = 5
 _PART = 20_000
@@ -49,12 +50,13 @@ def intervals(page: Page, folder: Path) -> None:
     rows = []
     for preset, cores in ((None, 1), (None, 3), ("road", 1)):
         found = [coverage.scores(folder, seed, _ROAD_TRACES, _INTERVALS_M, preset, cores) for seed in _SEEDS]
-        shares = [np.mean(abs(np.concatenate(scores)) < 1.96) for scores in zip(*found, strict=True)]
-        rows.append(
-            (f"`{preset}` preset" if preset else "Defaults", cores, *(f"{share:.1%}" for share in shares))
-        )
-    page.table(("Settings", "Cores", *(f"Stations of {length} m" for length in _INTERVALS_M)), rows)
+        sizes = [abs(np.concatenate(scores)) for scores in zip(*found, strict=True)]
+        shares = [f"{np.mean(size < 1.96):.1%}" for size in sizes]
+        excess = f"{_NORMAL_MEDIAN / np.median(sizes[1]):.1f}"
+        rows.append((f"`{preset}` preset" if preset else "Defaults", cores, *shares, excess))
+    page.table(("Settings", "Cores", *(f"Stations of {length} m" for length in _INTERVALS_M), "Excess"), rows)
     page.text(
+        f"Excess is how many times too wide the interval is at the median station of {_INTERVALS_M[1]} m. "
         "The preset allows 5 % for a speed that changes along the line, and the simulated one does not."
     )
 
