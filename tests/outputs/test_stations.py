@@ -86,7 +86,8 @@ def test_intervals_hold_the_truth_with_a_wrong_speed_and_a_core(tmp_path):
     found = np.concatenate([coverage.scores(tmp_path, seed, 600, [5])[0] for seed in range(20)])
     assert len(found) > 230
     assert 0.88 < np.mean(abs(found) < 1.96) < 0.995
-    assert np.median(abs(found)) > 0.674 / 2  # the usual interval is less than twice as wide as it need be
+    # A line's stations share its core's error, so 20 lines show only gross excess. The benchmark measures it.
+    assert np.median(abs(found)) > 0.674 / 3
 
 
 def test_chainage_starts_where_the_user_says_and_runs_either_way(tmp_path):
