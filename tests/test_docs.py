@@ -91,7 +91,8 @@ def test_every_quoted_message_is_one_that_the_source_can_print():
         for node in ast.walk(ast.parse(path.read_text("utf-8")))
         if isinstance(node, ast.JoinedStr) or (isinstance(node, ast.Constant) and isinstance(node.value, str))
     ]
-    quoted = re.findall(r"(?m)^\| `(.*?)` \|", (ROOT / "docs/messages.md").read_text("utf-8"))
+    cells = re.findall(r"(?m)^\| (`.*?`) \|", (ROOT / "docs/messages.md").read_text("utf-8"))
+    quoted = re.findall(r"`(.*?)`", " ".join(cells))
     assert len(quoted) > 25
     assert [message for message in quoted if not any(message in text for text in texts)] == []
 
