@@ -20,7 +20,6 @@ EVERY_TRACES = 4096
 EVERY_TRACES_AT_REST = 256
 LEAST_GAP_S = 1.0
 _MOST_SHARE_OF_TIME = 0.01  # of the event loop's
-_MOST_SHARE_OF_BYTES = 0.5  # of the samples'
 
 
 class Checkpointing:
@@ -59,7 +58,7 @@ class Checkpointing:
         if now_s - self._moved_s > LEAST_GAP_S:
             return new >= EVERY_TRACES_AT_REST
         new_bytes = new * job.info.n_samples * job.info.dtype.itemsize
-        return new >= EVERY_TRACES and _MOST_SHARE_OF_BYTES * new_bytes >= self._saved_bytes
+        return new >= EVERY_TRACES and new_bytes >= self._saved_bytes  # or it would outweigh the recording
 
     async def _save(self, run: JobRun, seq: int, bookmark: Bookmark) -> None:
         began_s, began_cpu_s, state = time.monotonic(), time.thread_time(), None
