@@ -2,22 +2,28 @@
 
 import asyncio
 import logging
+import math
 import multiprocessing
+import tempfile
 import time
 import uuid
 from contextlib import closing, contextmanager
+from pathlib import Path
+from unittest import mock
 
 import msgpack
 import numpy as np
 import zmq
 
 import groundswell as gs
-from benchmarks.harness import Page
+from benchmarks.harness import Page, side_by_side
 from benchmarks.serving import served, viewers
 from groundswell.core.header_bytes import split_headers
 from groundswell.core.locating.sweep import described_sweep
 from groundswell.core.packing import encode
 from groundswell.core.traces import LineInfo, TraceBlock, blank_headers
+from groundswell.jobs.profile import sharing
+from groundswell.jobs.profile.job import ProfileJob
 from groundswell.settings.loading import load_settings
 from groundswell.simulators import streamer
 from groundswell.simulators.road import road
@@ -264,6 +270,30 @@ def radar_array(channels=41, rate_hz=556, seconds=10):
     ]
 
 
+def array_on_all_cores(cues, channels=41, scans=48):
+    """How many times as fast as on one. A block is about what a processor that is behind takes at once."""
+    count = channels * scans
+    rows = (np.arange(count) // channels + 97 * (np.arange(count) % channels)) % ROAD.count()
+    info, settings = (
+        LineInfo("array", 512, "int16", 2e-11, channels),
+        load_settings(None, {"track": {"cues": cues}}),
+    )
+
+    def contender(least_traces):
+        job, seqs = ProfileJob(info, settings, Path(folder), lambda _: None), iter(range(0, 1 << 40, count))
+
+        def work():
+            with mock.patch.object(sharing, "LEAST_TRACES", least_traces):
+                for _, seq in zip(range(8), seqs, strict=False):
+                    job.process(TraceBlock(seq, ROAD.samples[rows], blank_headers(seq, count, channels)))
+
+        return work
+
+    with tempfile.TemporaryDirectory() as folder:
+        best = side_by_side({"one": contender(math.inf), "all": contender(sharing.LEAST_TRACES)})
+    return best["one"] / best["all"]
+
+
 def streamer_spread(shots=4, every_s=10):
     sweep_settings = load_settings("vibrator", {}).locate.sweep
     receivers_m, rng = streamer.cables(480, 12.5, 8.0, count=8), np.random.default_rng(0)
@@ -309,3 +339,8 @@ def run(page: Page) -> None:
         "Headroom is the flat-out rate over the real one."
     )
     page.table(["Load", "Wait", "Headroom"], [radar_array(), streamer_spread()])
+    light, full = map(array_on_all_cores, ("light", "full"))
+    page.text(
+        f"**Cores.** The 41 channels, in blocks of 48 scans, are tracked {light:.2f} times as fast on all\n"
+        f"cores as on one with light cues, and {full:.2f} times with full cues."
+    )

@@ -17,6 +17,7 @@ import zmq
 
 from benchmarks.harness import ROOT, Page
 from benchmarks.live import ROAD, connected, new_line
+from groundswell.core.cores import usable_cores
 from groundswell.core.packing import encode
 from groundswell.stream.link.messages import VERSION, Start
 
@@ -154,4 +155,7 @@ def run(page: Page) -> None:
         "timed from the driver's call to the new processor until the next trace's pick. Acknowledgements\n"
         f"and resumes are the median of {ROUNDS}, in turns. Memory is the process's peak."
     )
+    is_busy = os.getloadavg()[0] > usable_cores()
     page.table(["Work", "Measured", "Against", "Ratio"], [*first_minute(), resuming(), simulating()])
+    if is_busy:
+        page.text("Other programs kept the cores busy in this run, so times are long and their ratios rough.")
