@@ -85,7 +85,8 @@ def run_live(
                     await page.unwatched_for(UNWATCHED_S)
                     return
                 if ends_in_review:
-                    say(_REVIEW_STEPS)
+                    for step in _REVIEW_STEPS.splitlines():
+                        say(step)
                 say("the display stays up; press Ctrl-C to stop")
             await asyncio.Event().wait()
 
