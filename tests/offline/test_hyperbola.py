@@ -40,7 +40,7 @@ def test_a_hyperbola_calibrates_its_line(tmp_path):
     assert line.read(5, 5)["speed_m_s"][0, 0] == pytest.approx(1.2e8, rel=0.03)
 
 
-def test_real_rebars_agree_with_each_other_and_give_a_speed_that_concrete_has(data, tmp_path):
+def test_real_rebars_agree_with_each_other_and_roughly_with_the_operators_permittivity(data, tmp_path):
     def speeds(*flags):
         ran(
             "track",
@@ -53,7 +53,10 @@ def test_real_rebars_agree_with_each_other_and_give_a_speed_that_concrete_has(da
         fits = [hyperbola_at(line, Through(trace, 205))[0] for trace in range(56, 300, 48)]
         return np.array([(fit.speed_m_s, fit.error) for fit in fits]).T
 
+    stated_m_s = LIGHT_M_S / np.sqrt(7)
     apart_m_s, _ = speeds("--antenna-separation", 0.058)
-    assert apart_m_s.std() < 0.03 * apart_m_s.mean() and 5 < (LIGHT_M_S / apart_m_s.mean()) ** 2 < 12
+    assert apart_m_s.std() < 0.03 * apart_m_s.mean() and apart_m_s.mean() == pytest.approx(
+        stated_m_s, rel=0.1
+    )
     unstated_m_s, error = speeds()
     assert (np.abs(unstated_m_s - apart_m_s) < 1.96 * error * unstated_m_s).all()

@@ -120,7 +120,7 @@ class ShotFix(Result):
             *(int(np.count_nonzero(fix.flags & flag)) for flag in _COUNTED),
             self.missed_shots,
             " ".join(fix.unresolved),
-            fix.reason,
+            fix.reason.replace(",", ";"),  # many readers of CSV know no quotes
             *self.differences_m,
             fix.leading_error,
             *(getattr(fix.emission, name, None) for name in _EMITTED),

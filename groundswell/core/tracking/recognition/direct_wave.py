@@ -11,7 +11,7 @@ from groundswell.core.traces import Array, LineInfo
 from groundswell.core.tracking.settings import TrackSettings
 
 _LEAST_SCORE, _LOUD_SCORE = 5.0, 25.0
-_LIKE_LOBE = 0.85
+_LIKE_LOBE = 0.95
 _FAINT_LEAD = 1.5  # over all that lies below it
 _TRACES_TO_LOOK_BELOW = 8
 _PROBATION_BATCHES = 32
