@@ -17,6 +17,7 @@ from torch import nn
 
 from groundswell.core.tracking.cues import design, views
 from groundswell.core.tracking.recognition import levels
+from groundswell.core.tracking.recognition.quality import to_levels
 from groundswell.simulators.terrains.sections import TRAINED, section
 
 WEIGHTS = Path(design.__file__).with_name("weights.npz")
@@ -82,7 +83,7 @@ def shown_to_the_network(samples, one_sided, n_points):
     memory, work = (np.zeros((rows, count), np.float32) for rows in (views.MEMORY_ROWS, views.WORK_ROWS))
     for n, trace in enumerate(samples):
         if one_sided:
-            levels.to_levels(trace, knee)
+            to_levels(trace, knee)
         views.view_trace(trace, 1.0, one_sided, n, memory, work, shown[n])
     return np.pad(shown.transpose(0, 2, 1), ((0, 0), (0, n_points - count), (0, 0)))
 

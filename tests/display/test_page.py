@@ -216,7 +216,9 @@ async def test_a_tablet_with_the_token_can_pinch_drag_and_act_by_keyboard(page, 
         await page.mouse.move(400, lower)
         await page.mouse.up()
         await page.keyboard.up("Shift")
-        for key in ("End", "Escape", "ArrowDown", "Enter"):
+        await page.keyboard.press("End")
+        await view_when(page, "view.viewport.right >= 599.5")
+        for key in ("Escape", "ArrowDown", "Enter"):
             await page.keyboard.press(key)
         await expect(page.locator("#log")).to_contain_text("follows the echo")
         window, follow = (timed.action for timed in (await finish(driver)).actions)

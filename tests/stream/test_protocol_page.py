@@ -110,7 +110,8 @@ async def test_a_driver_and_a_subscriber_written_from_the_page(tmp_path):
 
 
 async def test_the_five_lines_of_python_run(tmp_path):
-    code = re.search(r"```text\n(import groundswell.*?)```", PAGE, re.DOTALL)[1]
+    page = (Path(__file__).parents[2] / "docs/instruments.md").read_text("utf-8")
+    code = re.search(r"```text\n(import groundswell.*?)```", page, re.DOTALL)[1]
     samples = np.tile(road_samples(20), 2)
     async with serving(tmp_path) as processor:
         code = code.replace('"tcp://127.0.0.1:5555"', "endpoint")

@@ -62,7 +62,7 @@ class Follower:
             else Refiner(settings, self.history, self._slopes, self._scratch)
         )
         self._linker = Linker(settings.layers, settings.link_gap) if settings.link_gap else None
-        self._start = settings.start
+        self._start, self._is_on_its_trace = settings.start, False
         self._clicks: dict[int, float] = {}  # by rank: the samples that wait for the next trace
         self._calibrations, self._gate = -1, (0, 0, 0.0, 0.0)
         self._asked: object = None
@@ -143,6 +143,7 @@ class Follower:
         scorer = self.scorer
         if self._start is not None and self.count == self._start[0]:
             self.follow(self._start[1])
+            self._is_on_its_trace = True
         row = scorer.load(traces, count)
         if scorer.calibrations != self._calibrations:
             self._follow_calibration()
@@ -179,9 +180,12 @@ class Follower:
         for rank, sample in self._clicks.items():
             described = self._described[min(row, len(self._described) - 1)]
             lesson = lesson_of(sample, self.scorer, self.scorer.rows[:, row], self.reading, described[None])
+            if not self._is_on_its_trace:  # a live click arrives some traces late, so it is rough
+                lesson = lesson._replace(offset=0.0)
             steering.teach(self.layers, rank, lesson)
             steering.restart(self.layers, rank, lesson)
         self._clicks.clear()
+        self._is_on_its_trace = False
 
     def release(self, rank: int) -> None:
         """Back to automatic, for the layer in column `rank`."""

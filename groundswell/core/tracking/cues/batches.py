@@ -10,7 +10,8 @@ from groundswell.core.jit import bind
 from groundswell.core.traces import Array
 from groundswell.core.tracking.cues.matched_filter import score_traces
 from groundswell.core.tracking.fields import BACKGROUND, BATCH, ECHO, FLAGS, N_FIELDS, TEMPER, UNUSABLE
-from groundswell.core.tracking.recognition.quality import AS_IS, MEMORY_EXTRA
+from groundswell.core.tracking.recognition.levels import AS_IS
+from groundswell.core.tracking.recognition.quality import MEMORY_EXTRA
 from groundswell.core.tracking.recognition.signal import Signal
 from groundswell.core.tracking.settings import TrackSettings
 

@@ -11,8 +11,8 @@ from groundswell.core.tracking.cues.batches import EAGER_BATCHES, Scorer
 from groundswell.core.tracking.cues.views import PERIOD_POINTS
 from groundswell.core.tracking.fields import BACKGROUND, BATCH, GAIN, SAMPLE, TEMPER
 from groundswell.core.tracking.recognition.direct_wave import DirectWaveJudge, transmit_pulse_end
+from groundswell.core.tracking.recognition.levels import WAVEFORM
 from groundswell.core.tracking.recognition.pulse import PulseEstimate, as_filter, period_of, ricker
-from groundswell.core.tracking.recognition.quality import WAVEFORM
 from groundswell.core.tracking.recognition.signal import Signal, echo_width, recognise
 from groundswell.core.tracking.settings import TrackModel, TrackSettings
 

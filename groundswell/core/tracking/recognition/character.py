@@ -6,7 +6,7 @@ import numpy as np
 
 from groundswell.core.traces import Array
 from groundswell.core.tracking.recognition.levels import HUGE, LEAST_PADDING
-from groundswell.core.tracking.recognition.pulse import PulseEstimate
+from groundswell.core.tracking.recognition.period import PeriodEstimate
 from groundswell.core.tracking.recognition.signal import Kind, echo_width, recognise
 
 _RAMP = 2.0  # by which the noise must grow, from the quietest stretch above
@@ -24,7 +24,7 @@ def character_of(traces: Array, told: Kind | Literal["auto"]) -> dict[str, Any]:
     if signal.one_sided:
         pulse = echo_width(np.log1p(body.clip(min=0) / signal.knee) if signal.knee > 0 else body)
     else:
-        estimate = PulseEstimate(body.shape[1])
+        estimate = PeriodEstimate(body.shape[1])
         estimate.learn_period(body - body.mean(1, keepdims=True), 0.0)
         pulse = estimate.period
     return {

@@ -4,8 +4,8 @@ import numpy as np
 
 from groundswell.core.traces import Array
 from groundswell.core.tracking.fields import CLIPPED, DEAD
-from groundswell.core.tracking.recognition.levels import HUGE, to_levels
-from groundswell.core.tracking.simd.vector import F32, copy_scaled, largest, lean_kernel, total
+from groundswell.core.tracking.recognition.levels import AS_IS, DARK, HUGE, LEAST_PADDING, WAVEFORM
+from groundswell.core.tracking.simd.vector import F32, copy_scaled, fill, largest, lean_kernel, log32, total
 
 _CLIPPED_RUN = 3
 _LEAST_CLIP_STEPS = 100  # below this a flat top is only coarse quantisation
@@ -14,7 +14,32 @@ _LONGEST_GLITCH = 2
 _TRACES_TO_JUDGE = 4
 # After the last good trace, the memory holds: the usual change a trace, traces seen, glitches in a row.
 MEMORY_EXTRA = 3
-DARK, AS_IS, WAVEFORM = -3.0, -2.0, -1.0
+
+
+@lean_kernel
+def to_levels(trace: Array, knee: float) -> None:
+    """In place. A `knee` of 0 says that the scale is logarithmic already.
+
+    Zeros at either end are padding, which on a scale of negative decibels would be the loudest of all.
+    Padding, and what is not finite, becomes as dark as the darkest sample.
+    """
+    first, stop = 0, len(trace)
+    while first < stop and trace[first] == 0:
+        first += 1
+    while stop > first and trace[stop - 1] == 0:
+        stop -= 1
+    body, least = trace[first:stop], F32(HUGE)
+    for k in range(len(body)):
+        least = min(least, body[k] if abs(body[k]) < F32(HUGE) else least)
+    least = F32(0) if least == F32(HUGE) else least
+    for k in range(len(body)):
+        body[k] = body[k] if abs(body[k]) < F32(HUGE) else least
+    if knee > 0:
+        for k in range(len(body)):
+            body[k] = log32(F32(1) + min(max(body[k], F32(0)) / F32(knee), F32(HUGE)))
+    elif max(first, len(trace) - stop) >= LEAST_PADDING:
+        fill(trace[:first], float(least))
+        fill(trace[stop:], float(least))
 
 
 @lean_kernel

@@ -3,12 +3,10 @@
 from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy import fft
-from scipy.ndimage import uniform_filter1d
+from numpy import fft
 
 from groundswell.core.traces import Array
-from groundswell.core.tracking.recognition.levels import HUGE, is_linear, knee_of
-from groundswell.core.tracking.recognition.quality import DARK, WAVEFORM
+from groundswell.core.tracking.recognition.levels import DARK, HUGE, WAVEFORM, is_linear, knee_of
 
 Kind = Literal["waveform", "envelope", "log", "dark"]
 
@@ -59,7 +57,8 @@ def _one_sided_odds(traces: Array) -> float:
 
 def _spectrum_shape(traces: Array) -> tuple[float, float]:
     """The most by which power rises with frequency, and its share in slow changes, over white noise's."""
-    power = np.square(fft.dct(traces - traces.mean(1, keepdims=True), norm="ortho")).mean(0)
+    centred = traces - traces.mean(1, keepdims=True)
+    power = np.square(np.abs(fft.rfft(np.hstack([centred, centred[:, ::-1]]))[:, :-1])).mean(0)
     edges = np.unique(np.round(2 ** np.arange(1, np.log2(len(power)), 0.5)).astype(int))
     below = np.r_[0, np.cumsum(power / (power.sum() + 1e-300))]
     octaves = below[edges[2:]] - below[edges[:-2]]
@@ -72,7 +71,9 @@ def _spectrum_shape(traces: Array) -> tuple[float, float]:
 def _swing(traces: Array) -> float:
     """How surely a crest is followed by a trough: the deepest dip of the autocorrelation, less any trend."""
     count = traces.shape[1]
-    detail = traces - uniform_filter1d(traces, count // 4 | 1, mode="nearest")
+    width = count // 4 | 1
+    sums = np.pad(traces, ((0, 0), (width // 2 + 1, width // 2)), mode="edge").cumsum(1)
+    detail = traces - (sums[:, width:] - sums[:, :-width]) / width
     power = np.square(np.abs(fft.rfft(detail - detail.mean(1, keepdims=True), 2 * count))).mean(0)
     correlation = fft.irfft(power)[: count // 8 + 2]
     return float(-correlation.min() / (correlation[0] + 1e-300))
