@@ -71,7 +71,7 @@ HEADLINES = (
         "live",
         r"\| Bare pyzmq.*\n\| Groundswell[^|]*\| ([\d,]+) \|",
         "{}",
-        "512 samples each, tracked, recorded and acknowledged, on two cores",
+        "512 samples each, tracked with light cues, recorded and acknowledged, on two cores",
     ),
     Headline(
         "Acknowledged traces lost",

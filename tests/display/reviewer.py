@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import time
 
 import numpy as np
 
@@ -60,9 +61,11 @@ class Reviewer:
         if self.by_touch:
             tools = await self.page.context.new_cdp_session(self.page)
             moves = [("touchStart", [first]), *(("touchMove", [point]) for point in others), ("touchEnd", [])]
+            # The finger rests before it lifts, since the browser takes a tap after a flick as its end.
             for kind, fingers in moves:
-                points = [{"x": x, "y": y} for x, y in fingers]
-                await tools.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
+                points, at_s = [{"x": x, "y": y} for x, y in fingers], time.time() - 0.3 * bool(fingers)
+                event = {"type": kind, "touchPoints": points, "timestamp": at_s}
+                await tools.send("Input.dispatchTouchEvent", event)
         else:
             await self.page.mouse.move(*first)
             await self.page.mouse.down()

@@ -116,9 +116,9 @@ async def test_the_five_lines_of_python_run(tmp_path):
     async with serving(tmp_path) as processor:
         code = code.replace('"tcp://127.0.0.1:5555"', "endpoint")
         assert "Sender(endpoint" in code and len(code.splitlines()) == 5
-        names = {"endpoint": processor.endpoint, "instrument": zip(samples, range(20), strict=True)}
+        names = {"endpoint": processor.endpoint, "radar": zip(samples, range(20), strict=True)}
         await asyncio.to_thread(exec, code, names)
-    np.testing.assert_array_equal(gs.read(tmp_path / "Elm_Road").samples, samples)
+    np.testing.assert_array_equal(gs.read(tmp_path / "line_1").samples, samples)
 
 
 def test_the_page_states_every_setting_and_limit():

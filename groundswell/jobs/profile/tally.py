@@ -106,7 +106,7 @@ def calibration_in_words(line: ReviewedLine) -> dict[str, str]:
         if basis in _BASES
     }
     for number, check in enumerate(line.calibration.cores, 1):
-        text = f"off by {1000 * check.misfit_m:+.0f} mm"
+        text = f"off by {1000 * check.misfit_m:+z.0f} mm"
         if math.isfinite(check.left_out_m):
             text += f", and by {1000 * check.left_out_m:+.0f} mm when left out"
         if check.objection:
