@@ -17,6 +17,7 @@ from groundswell.core.traces import Array
 
 _MISFIT_SDS = 5.0
 _TOLD_SHARE = 0.3  # of its prior deviation, below which the shots have told an unknown
+_LATE = Part.TRIGGER | Part.LAG | Part.TURNED | Part.RESPONSE
 
 
 def summarise(found: Finding, receivers_m: Array, channels: Channels, distortion: float) -> Fix:
@@ -50,7 +51,7 @@ def summarise(found: Finding, receivers_m: Array, channels: Channels, distortion
         "; ".join(notes),
         solution.unresolved,
         float(20 * np.log10(found.snr)),
-        float(fit.guess[u.DELAY]),
+        _trigger_delay_s(fit),
         arrival_s,
         residual_s,
         channels.rms,
@@ -60,6 +61,15 @@ def summarise(found: Finding, receivers_m: Array, channels: Channels, distortion
         emission=_emission(found, guess, inverse, distortion),
         surroundings=_surroundings(fit, guess, inverse, prior_sd),
     )
+
+
+def _trigger_delay_s(fit: Fit) -> float:
+    """The given delay, or none, unless the shot called for a late source.
+
+    The slight lag that any real survey is allowed is mostly noise, traded against depth. The two errors
+    cancel in the direct wave but add in an echo from below, so an image must not be shifted by that lag.
+    """
+    return float(fit.guess[u.DELAY] if fit.problem.parts & _LATE else fit.problem.delay_s or 0.0)
 
 
 def _freed(fit: Fit, found: Finding) -> tuple[Array, Array, Array]:
