@@ -23,7 +23,7 @@ from groundswell.core.tracking.footprint import state_shape
 from groundswell.core.tracking.settings import TrackSettings, checked_wavelet
 
 _TURN = 0.2
-_FIRST_LOBE_PERIODS = 0.1  # by which a waveform stirs before the network's onset, in its first lobe
+_STIR_PERIODS = 0.15  # by which a trace stirs before the onset that the network was taught
 _LIGHT_LEARNS_EVERY = 4  # batches
 _EVEN = np.array([[1.0, 0.0]])
 _MODEL_SLOPE_STEP_SD = 0.25  # what is left of a fixed model's step once the slope carries the rest
@@ -249,8 +249,7 @@ class Follower:
             for name, value in weighing(scorer.has_lobes, light, smoothed)._asdict().items():
                 self.reading[name] = value
             self.reading["question"] = question
-            is_wave_onset = self.settings.target == "onset" and not signal.one_sided
-            self.reading["offset_periods"] = -_FIRST_LOBE_PERIODS * is_wave_onset
+            self.reading["offset_periods"] = -_STIR_PERIODS * (self.settings.target == "onset")
             self.reading["times_surface"] = signal.one_sided and question == design.UNDER_SURFACE
         if scorer.learns and (scorer.batches == 0 or self.count == 0):
             layers["step_variance"][layers["seen"] == 0] = (scorer.period * SMOOTH_STEP_PERIODS) ** 2

@@ -24,7 +24,7 @@ class Weighing(NamedTuple):
     clear: float = 1.0  # the nats past which a louder echo is no better than another
     serious: float = 0.3  # unless the network gives it this probability
     # Rivals
-    lead: float = 2.0  # the nats by which one must lead a layer that has a full record
+    lead: float = 2.3  # the nats by which one must lead a layer that has a full record
     chosen_lead: float = 0.9  # and a layer that was chosen
     lobe_lead: float = 0.4  # and by which a lobe of the other polarity must
     leeway: float = 0.25  # the share of the layer's reach within which no echo is a rival
