@@ -1,5 +1,6 @@
 """A processor with its display on the test's own loop, and the ways in which tests feed and watch it."""
 
+import asyncio
 import contextlib
 import json
 
@@ -9,12 +10,24 @@ import numpy as np
 from groundswell.core.settings import merged
 from groundswell.display.server import attach
 from groundswell.settings.loading import load_settings
+from groundswell.simulators.road import road
+from groundswell.store.recording.reader import Recording
 from groundswell.stream.link.line_sender import LineSender
 from groundswell.stream.processor import Processor
 from tests.stream.rig import no_pictures, until
 
 WIRING = {"link": {"listen": "tcp://127.0.0.1:*"}, "display": {"port": 0}}
 ASPHALT = {"permittivity": 6.0}
+MARKUP = '<img src=x onerror="console.error(1)">'
+
+
+def sloping_road(n_traces):
+    return road(n_traces, thickness_m=np.linspace(0.12, 0.2, n_traces))
+
+
+async def finish(driver):
+    await asyncio.to_thread(driver.sender.finish)
+    return Recording(driver.line.folder)
 
 
 class Bench:

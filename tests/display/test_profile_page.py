@@ -1,4 +1,4 @@
-"""The page in a real Chromium."""
+"""The live page's profile view in a real Chromium."""
 
 import asyncio
 import re
@@ -11,29 +11,21 @@ import numpy as np
 import pytest
 from playwright.async_api import expect
 
-from groundswell.cli.live import THEN_REVIEW
-from groundswell.core.results import Alarm, DepthImage, Picks, Section
+from groundswell.core.results import Alarm, Picks, Section
 from groundswell.core.traces import LineInfo, TraceBlock, blank_headers
 from groundswell.display import hub
 from groundswell.display.guard import Guard
-from groundswell.simulators.road import ASPHALT_M_S, road
-from groundswell.simulators.vessel import vessel
+from groundswell.simulators.road import ASPHALT_M_S
 from groundswell.store.actions import Acknowledge, Follow, Mark, SetSpeed, SetWindow
 from groundswell.store.recording.reader import Recording
 from groundswell.stream.link.line_sender import LineSender
 from tests.core.tracking.picked_lines import Line
-from tests.display.bench import ASPHALT, bench
+from tests.display.bench import ASPHALT, MARKUP, bench, finish, sloping_road
 from tests.display.screen import AMBER, Radargram, coloured, pixels_of, view_when
 from tests.stream.rig import until
 from tests.support import read_table, run, spawn
 
 pytestmark = pytest.mark.asyncio(loop_scope="module")
-
-MARKUP = '<img src=x onerror="console.error(1)">'
-
-
-def sloping_road(n_traces):
-    return road(n_traces, thickness_m=np.linspace(0.12, 0.2, n_traces))
 
 
 def source_of(samples, n_channels=1, name="a"):
@@ -43,11 +35,6 @@ def source_of(samples, n_channels=1, name="a"):
         return TraceBlock(seq, samples[seq : seq + count], blank_headers(seq, count, n_channels))
 
     return SimpleNamespace(info=info, read=read)
-
-
-async def finish(driver):
-    await asyncio.to_thread(driver.sender.finish)
-    return Recording(driver.line.folder)
 
 
 async def test_the_waterfall_advances_pauses_and_scrolls_back(page, tmp_path):
@@ -73,20 +60,6 @@ async def test_the_waterfall_advances_pauses_and_scrolls_back(page, tmp_path):
         await page.get_by_role("button", name="Zoom in").click()
         zoomed = await Radargram.of(page, 1500)
         assert zoomed.right == 1499.5 and zoomed.right - zoomed.left < 0.7 * (after.right - after.left)
-
-
-async def test_the_demos_address_leads_to_the_review_once_the_line_is_complete(page, tmp_path):
-    async with bench(tmp_path) as rig:
-        await page.goto(rig.url + THEN_REVIEW)
-        driver = await rig.open_line(sloping_road(200))
-        await driver.send_to(200)
-        await view_when(page, "view.store.head === 200")
-        assert page.url.endswith(THEN_REVIEW)
-        await asyncio.to_thread(driver.sender.finish)
-        await expect(page.get_by_role("button", name="Next doubt")).to_be_visible()
-        await page.go_back()
-        await view_when(page, "view.store.head === 200")
-        assert page.url == rig.url
 
 
 async def test_a_late_viewer_sees_the_history_with_picks_on_the_simulated_layer(page, tmp_path):
@@ -347,34 +320,6 @@ async def test_the_page_recovers_from_a_killed_and_restarted_server(page, tmp_pa
                 await expect(page.locator("#log .is-mark")).to_have_text("Mark20.0\u00a0m")
 
 
-async def test_the_vessel_view_shows_the_source_where_it_was_simulated(page, tmp_path):
-    scene = vessel(n_shots=4)
-    async with bench(tmp_path, "vibrator") as rig:
-        await page.goto(rig.url)
-        driver = await rig.open_line(scene)
-        await driver.send_to(scene.count())
-        figures = page.locator("#shot-figures .value")
-        await expect(figures.first).to_have_text(str(scene.truth["shot"][-1]))
-        _, depth, speed, *_ = await figures.all_text_contents()
-        assert float(depth) == pytest.approx(scene.truth["z_m"][-1], abs=1.5)
-        assert float(speed) == pytest.approx(scene.truth["speed_m_s"][-1], abs=3)
-        await expect(page.locator("#shot-figures")).to_contain_text(
-            re.compile(r"in\s[-+\u2212]?\d.*distortion \d")
-        )
-        driver.line.emit(DepthImage(np.random.default_rng(0).normal(size=(700, 90)), 0.0, 5.0, 4))
-        await expect(page.locator("#image")).to_be_visible()
-        await view_when(page, "view.drawn")
-        for canvas in ("gather", "plan", "side-view", "depth", "speed"):
-            assert coloured(await pixels_of(page, f"#{canvas}"), AMBER).any(), canvas
-        for canvas in ("residuals", "spectrum"):
-            assert coloured(await pixels_of(page, f"#{canvas}"), (86, 196, 255)).any(), canvas
-        for canvas in ("rms", "near", "image"):
-            assert len(np.unique((await pixels_of(page, f"#{canvas}"))[10:-30, 55:100, 1])) > 20, canvas
-        await page.locator("#image").click()
-        await expect(page.locator("#gather")).to_be_hidden()
-        assert (await page.locator("#image").bounding_box())["width"] > 1200
-
-
 @pytest.mark.parametrize("size", [(768, 1024), (1024, 768), (2560, 1440)])
 async def test_what_matters_stays_in_view_at_every_size_in_both_themes(page, tmp_path, size):
     scene = sloping_road(100)
@@ -393,21 +338,3 @@ async def test_what_matters_stays_in_view_at_every_size_in_both_themes(page, tmp
         await page.keyboard.press("t")
         await Radargram.of(page, 100)
         assert (await pixels_of(page, "#strip"))[0, 0].min() > 240
-
-
-async def test_a_report_opens_offline_with_its_pictures(page, tmp_path):
-    scene = sloping_road(200)
-    scene.info = msgspec.structs.replace(scene.info, name=MARKUP)
-    async with bench(tmp_path, depth=ASPHALT) as rig:
-        driver = await rig.open_line(scene)
-        await driver.send_to(200)
-        driver.line.act(Mark(MARKUP))
-        await finish(driver)
-    assert run("report", driver.line.folder).status == 0
-    await page.goto((driver.line.folder / "report.html").as_uri())
-    await expect(page.locator("h1")).to_have_text(MARKUP)
-    await expect(page.get_by_role("cell", name=f"Mark: {MARKUP}")).to_be_visible()
-    assert await page.evaluate("[...document.images].map((image) => image.naturalWidth > 500)") == [
-        True,
-        True,
-    ]
