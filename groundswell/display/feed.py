@@ -116,6 +116,7 @@ class Feed(ABC):
             "name": line.info.name,
             "folder": line.folder.name,
             "state": "complete" if line.ended else "stopped" if self.closed else "open",
+            "pending": self._pending(),
             "stale": idle_s > max(STALE_S, 1.5 * usual_s),
             "idle_s": idle_s,
             "received": line.received - line.intake.lost,
@@ -124,6 +125,13 @@ class Feed(ABC):
             "position_old": self._arrived_s - self._located_s > _GPS_PATIENCE_S,
             "alarms": list(line.alarms.values()),
         }
+
+    def _pending(self) -> str | None:
+        """Why the newest traces have no results yet, if they will get them."""
+        processing = self.line.processing
+        if processing.in_step or processing.failure or self.closed:
+            return None
+        return "preparing" if processing.waits_for_kernels else "behind"
 
     def description(self) -> dict[str, Any]:
         return {"line": self.line.id, "info": msgspec.structs.asdict(self.line.info)}

@@ -45,8 +45,8 @@ class Bench:
 
 
 @contextlib.asynccontextmanager
-async def bench(out, preset=None, guard=None, **tables):
-    processor = Processor(out, load_settings(preset, merged(WIRING, tables)))
+async def bench(out, preset=None, guard=None, compiles_behind=False, **tables):
+    processor = Processor(out, load_settings(preset, merged(WIRING, tables)), compiles_behind=compiles_behind)
     with no_pictures():
         async with attach(processor, guard) as display, processor, contextlib.AsyncExitStack() as stack:
             yield Bench(processor, display, stack)

@@ -30,6 +30,32 @@ async def pixels_of(page, canvas):
     return 255 * imread(io.BytesIO(base64.b64decode(address.partition(",")[2])))[..., :3]
 
 
+async def note_canvas_texts(page):
+    """Call it before the page is opened, for `texts_on`."""
+    await page.add_init_script(
+        """const pen = CanvasRenderingContext2D.prototype, { fillText, fillRect } = pen;
+        pen.fillRect = function (x, y, width, height) {
+            if (width > this.canvas.clientWidth) this.canvas.texts = {};
+            fillRect.call(this, x, y, width, height);
+        };
+        pen.fillText = function (text, x, y) {
+            const size = this.measureText(text), corner = this.canvas.getBoundingClientRect();
+            (this.canvas.texts ??= {})[text] = {
+                x: corner.x + x - size.actualBoundingBoxLeft,
+                y: corner.y + y - size.actualBoundingBoxAscent,
+                width: size.width,
+                height: size.actualBoundingBoxAscent + size.actualBoundingBoxDescent,
+            };
+            fillText.call(this, text, x, y);
+        };"""
+    )
+
+
+async def texts_on(page, canvas):
+    """Each text that the canvas shows, with its box on the page."""
+    return await page.locator(canvas).evaluate("canvas => canvas.texts")
+
+
 def coloured(pixels, colour, within=40):
     return np.abs(pixels - colour).max(-1) < within
 

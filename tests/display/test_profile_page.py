@@ -21,7 +21,7 @@ from groundswell.store.recording.reader import Recording
 from groundswell.stream.link.line_sender import LineSender
 from tests.core.tracking.picked_lines import Line
 from tests.display.bench import ASPHALT, MARKUP, bench, finish, sloping_road
-from tests.display.screen import AMBER, Radargram, coloured, pixels_of, view_when
+from tests.display.screen import AMBER, Radargram, coloured, note_canvas_texts, pixels_of, texts_on, view_when
 from tests.stream.rig import until
 from tests.support import read_table, run, spawn
 
@@ -338,3 +338,17 @@ async def test_what_matters_stays_in_view_at_every_size_in_both_themes(page, tmp
         await page.keyboard.press("t")
         await Radargram.of(page, 100)
         assert (await pixels_of(page, "#strip"))[0, 0].min() > 240
+
+
+async def test_no_tick_label_runs_into_the_title_of_its_axis(page, tmp_path):
+    await note_canvas_texts(page)
+    async with bench(tmp_path) as rig:
+        await page.goto(rig.url)
+        driver, title = await rig.open_line(sloping_road(1120)), page.locator("#along-ruler")
+        for end in range(1102, 1120, 2):  # the tick of 110 m moves in from the edge
+            await driver.send_to(end)
+            await Radargram.of(page, end)
+            await expect(title).to_have_text("Distance, m")
+            labels, corner = await texts_on(page, "#radargram"), await title.bounding_box()
+            assert "100" in labels
+            assert "110" not in labels or labels["110"]["x"] + labels["110"]["width"] < corner["x"]

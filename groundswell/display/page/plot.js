@@ -110,11 +110,12 @@ export class Plot {
     }
   }
 
-  bottomAxis(ticks, { grid = true, labels = true } = {}) {
+  /** No label reaches beyond `endPx`. */
+  bottomAxis(ticks, { grid = true, labels = true, endPx = this.box.right + 6 } = {}) {
     const { top, bottom, height } = this.box;
     for (const { px, text } of ticks) {
       this.fill(grid ? ink.grid : ink.muted, Math.round(px), grid ? top : bottom, 1, grid ? height : 4);
-      if (labels && px + 3.5 * text.length < this.box.right + 6) this.text(text, px, bottom + 14);
+      if (labels && px + 3.5 * text.length < endPx) this.text(text, px, bottom + 14);
     }
   }
 

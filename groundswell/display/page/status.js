@@ -2,6 +2,7 @@
 
 import { byId, make, setChildren, setFigure, setOptions, setText } from "./dom.js";
 import { NOTHING, bytes, duration, fixed, position } from "./format.js";
+import { PREPARING, pendingOf } from "./pending.js";
 
 const LOW_DISK_BYTES = 2e9;
 const SLOW_MS = 1000;
@@ -15,13 +16,14 @@ function stateOf({ connected, everConnected, status, line }) {
   }
   if (!status.endpoint)
     return ["waiting", "Starting", "The first run compiles its kernels, which takes up to a minute."];
-  const compiling = status.health.compiling.length
-    ? "Compiling for this computer. Traces are recorded meanwhile, and results will catch up."
-    : "";
+  const compiling = status.health.compiling.length ? PREPARING.text : "";
   if (!line) {
     const cure = `No line is open. Start a driver that sends to ${status.endpoint}. ${compiling}`;
     return ["waiting", "Waiting", cure.trim()];
   }
+  const pending = pendingOf(line);
+  if (pending && line.state === "complete")
+    return ["complete", pending.name, "The line is recorded. Leave Groundswell running for its results."];
   if (line.state === "complete")
     return ["complete", "Line complete", `Its files are in the folder ${line.folder}.`];
   if (line.state === "stopped")
@@ -32,7 +34,7 @@ function stateOf({ connected, everConnected, status, line }) {
       `No data for ${duration(line.idle_s)}`,
       "Check the instrument, its cable and its driver.",
     ];
-  return ["live", "Live", compiling];
+  return ["live", pending?.name ?? "Live", pending?.advice ?? compiling];
 }
 
 function recordingFigure(health, line) {

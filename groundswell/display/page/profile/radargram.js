@@ -1,11 +1,13 @@
 // Draws the radargram with all that lies on it, and the current trace beside it.
 
 import { PICK_COLOURS, PICK_EDGE, ink, ofLayer } from "../colours.js";
+import { byId } from "../dom.js";
 import { clamp, fixed, shortened } from "../format.js";
 import { drawCurve } from "./curves.js";
 import { downTicks } from "./rulers.js";
 import { FLAGS } from "./store.js";
 
+const TITLE_GAP_PX = 8;
 export const TRACE_PANEL_PX = 104;
 const FAULTS = FLAGS.dead | FLAGS.clipped_below | FLAGS.glitched;
 const IN_SAMPLES = {
@@ -163,5 +165,6 @@ export function drawRadargram(plot, waterfall, scene) {
   });
   drawTrace(plot, scene, x, y);
   plot.leftAxis(downTicks(ruler, viewport, plot.box), { grid: false });
-  plot.bottomAxis(scene.alongTicks, { grid: false });
+  const titlePx = byId("along-ruler").offsetLeft - plot.canvas.offsetLeft;
+  plot.bottomAxis(scene.alongTicks, { grid: false, endPx: titlePx - TITLE_GAP_PX });
 }

@@ -6,9 +6,10 @@ import { layerName } from "../units.js";
 
 const SURE = 0.9;
 
-function figureOf(picks, slot, measure, limit) {
+function figureOf(picks, slot, measure, limit, pending) {
   const value = measure.value(picks, slot);
-  if (!Number.isFinite(value)) return { value: NOTHING, note: slot < 0 ? "no trace yet" : "no echo" };
+  if (slot < 0) return { value: NOTHING, note: pending?.name.toLowerCase() ?? "no trace yet" };
+  if (!Number.isFinite(value)) return { value: NOTHING, note: "no echo" };
   const thin = limit !== null && value < limit;
   const certainty = `${fixed(Math.min(99, 100 * picks.presence[slot]))} % sure`;
   const note = `${plusMinus(measure.sd(picks, slot))} ${measure.unit}  ·  ${thin ? "below the limit" : certainty}`;
@@ -20,7 +21,8 @@ function figureOf(picks, slot, measure, limit) {
   };
 }
 
-export function showReadout({ store, measure, limit, limitedLayer, viewport, layer: chosen }, choose) {
+export function showReadout(scene, choose) {
+  const { store, measure, limit, limitedLayer, viewport, layer: chosen, pending } = scene;
   const list = byId("layers");
   setChildren(
     list,
@@ -35,11 +37,11 @@ export function showReadout({ store, measure, limit, limitedLayer, viewport, lay
   store.layers.forEach((picks, layer) => {
     setFigure(
       list.children[layer],
-      figureOf(picks, picks.find(store.head - 1), measure, layer === limitedLayer ? limit : null),
+      figureOf(picks, picks.find(store.head - 1), measure, layer === limitedLayer ? limit : null, pending),
     );
     list.children[layer].ariaPressed = layer === chosen;
   });
   setText(byId("readout-title"), `${measure.name} ${viewport.showsAll ? "at the end" : "now"}`);
   setText(byId("strip-title"), measure.unit ? `${measure.name}, ${measure.unit}` : measure.name);
-  byId("ask-speed").hidden = Boolean(measure.perMetre) || !store.dtS || store.empty;
+  byId("ask-speed").hidden = Boolean(measure.perMetre || pending) || !store.dtS || store.empty;
 }

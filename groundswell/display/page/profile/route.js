@@ -28,10 +28,10 @@ function pointsOf(route, layer, measure) {
   return points;
 }
 
-export function drawRoute(plot, route, { layer, measure, viewport, events }) {
+export function drawRoute(plot, route, { layer, measure, viewport, events, pending }) {
   if (!plot.begin()) return;
   const points = route ? pointsOf(route, layer, measure) : [];
-  if (!points.length) return plot.say("No positions on this line");
+  if (!points.length) return plot.say(pending ? `${pending.name}…` : "No positions on this line");
   const { box } = plot;
   const [[west, east], [south, north]] = ["east", "north"].map((axis) =>
     extent(

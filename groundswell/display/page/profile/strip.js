@@ -25,15 +25,16 @@ export class Strip {
     return this.#range;
   }
 
-  /** `numbers` are those of the layers, where they are not 0, 1, 2. */
-  draw({ store, viewport, measure, visible, alongTicks, limit, numbers = [...store.layers.keys()] }) {
+  draw(scene) {
+    const { store, viewport, measure, visible, alongTicks, limit, pending } = scene;
+    const numbers = [...store.layers.keys()];
     const { plot } = this;
     if (!plot.begin() || store.empty) return;
     const values = store.layers.flatMap((picks, layer) =>
       visible[layer].map(([, slot]) => measure.value(picks, slot)),
     );
     const range = this.#rangeFor(values, 8 * measure.perSample);
-    if (!range) return plot.say("No layer found yet. Click an echo to follow it.");
+    if (!range) return plot.say(pending?.text ?? "No layer found yet. Click an echo to follow it.");
     const [from, to] = limit ? [Math.min(range[0], 0.7 * limit), Math.max(range[1], 1.2 * limit)] : range;
     const x = plot.across(viewport.left, viewport.right);
     const y = measure.perMetre ? plot.up(from, to) : plot.down(from, to);

@@ -1,13 +1,14 @@
 // The profile view's state, and when each part of it is drawn.
 
-import { PALETTES } from "../colours.js";
-import { byId, remembered, toast } from "../dom.js";
+import { byId, toast } from "../dom.js";
 import { fixed } from "../format.js";
+import { pendingOf } from "../pending.js";
 import { Plot } from "../plot.js";
 import { alongText } from "../units.js";
 import { bindControls, showControls } from "./controls.js";
 import { visiblePicks } from "./curves.js";
 import { differs, learnGain } from "./gain.js";
+import { newLook } from "./look.js";
 import { Mending } from "./mending.js";
 import { TRACE_PANEL_PX, drawRadargram } from "./radargram.js";
 import { showReadout } from "./readout.js";
@@ -36,22 +37,7 @@ export class ProfileView {
   cursor = null;
   mending = new Mending(this);
   sweptWindow = null;
-  look = {
-    paletteName: remembered.get("palette", "Slate"),
-    down: remembered.get("down", "Depth"),
-    along: remembered.get("along", "Distance"),
-    section: "raw",
-    gainDb: 0,
-    byDepth: null, // until the operator chooses
-    posterior: false,
-    gains: {},
-    get palette() {
-      return PALETTES[this.paletteName] ?? PALETTES.Slate;
-    },
-    get factor() {
-      return 10 ** (this.gainDb / 20);
-    },
-  };
+  look = newLook();
 
   constructor(act, watch) {
     const redraw = () => (this.#dirty = this.#routeDirty = true);
@@ -140,6 +126,7 @@ export class ProfileView {
       ruler: rulers[look.down] ?? Object.values(rulers)[0],
       byDistance: look.along === "Distance" && store.hasDistance,
       aimsFrom: this.aimsFrom,
+      pending: pendingOf(this.line),
       window: this.sweptWindow ?? this.window,
       limitedLayer: this.description.alarm_layer,
       limit: this.description.min_thickness_m * measure.perMetre || null,
@@ -148,6 +135,7 @@ export class ProfileView {
 
   /** Figures change a few times a second: any faster and they cannot be read. */
   refresh(line) {
+    if (line?.pending !== this.line?.pending) this.#dirty = this.#routeDirty = true;
     this.line = line;
     this.viewport.showsAll = line?.state === "complete";
     const scene = this.scene();

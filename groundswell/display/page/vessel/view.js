@@ -3,6 +3,7 @@
 import { PALETTES } from "../colours.js";
 import { byId, remembered } from "../dom.js";
 import { clamp } from "../format.js";
+import { pendingOf } from "../pending.js";
 import { Plot } from "../plot.js";
 import { drawGather, drawResiduals, drawSpectrum } from "./gather.js";
 import { drawDepth, drawImage, drawNearTraces, drawRms, drawSpeed } from "./history.js";
@@ -29,6 +30,7 @@ export class VesselView {
   #plots;
   #drawnMs = 0;
   #connection = 0;
+  #pending = null;
   counted = "shot";
   drawn = false;
   whole = false;
@@ -91,7 +93,9 @@ export class VesselView {
     this.drawn = false;
   }
 
-  refresh() {
+  refresh(line) {
+    if (this.#pending !== pendingOf(line)) this.invalidate();
+    this.#pending = pendingOf(line);
     const newest = this.shots.at(-1);
     showReadout(newest, this.info);
     document.body.dataset.imaged = Boolean(this.image);
@@ -106,7 +110,8 @@ export class VesselView {
     for (const [plot, draw] of this.#plots) {
       if (!plot.begin()) continue;
       if (this.gather && this.shots.length) draw(plot, this);
-      else if (draw === drawGather) plot.say("The line is open. Waiting for its first shot.");
+      else if (draw === drawGather)
+        plot.say(this.#pending?.text ?? "The line is open. Waiting for its first shot.");
     }
   }
 }

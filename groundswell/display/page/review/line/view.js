@@ -1,11 +1,11 @@
 // The view of one line: its state on the server, what is chosen here, and when each part is drawn.
 
 import { ask } from "../../ask.js";
-import { PALETTES } from "../../colours.js";
-import { byId, remembered, toast } from "../../dom.js";
+import { byId, toast } from "../../dom.js";
 import { fixed } from "../../format.js";
 import { Plot } from "../../plot.js";
 import { differs, learnGain } from "../../profile/gain.js";
+import { newLook } from "../../profile/look.js";
 import { downRulers, measureOf } from "../../profile/rulers.js";
 import { Waterfall } from "../../profile/waterfall.js";
 import { alongText, setWording } from "../../units.js";
@@ -29,21 +29,7 @@ export class LineView {
   #turn = Promise.resolve();
   #edits = 0; // that wait for their answers
   state = null;
-  look = {
-    paletteName: remembered.get("palette", "Slate"),
-    down: remembered.get("down", "Depth"),
-    along: remembered.get("along", "Distance"),
-    section: "raw",
-    gainDb: 0,
-    byDepth: null,
-    gains: {},
-    get palette() {
-      return PALETTES[this.paletteName] ?? PALETTES.Slate;
-    },
-    get factor() {
-      return 10 ** (this.gainDb / 20);
-    },
-  };
+  look = newLook();
 
   constructor() {
     const redraw = () => (this.#dirty = true);
