@@ -1,7 +1,7 @@
 """Reads the flags of `edit`, and words what it prints."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import click
@@ -10,7 +10,16 @@ import msgspec
 from groundswell.cli.options import chosen_settings
 from groundswell.core.errors import SettingsError
 from groundswell.jobs.profile.tally import calibration_in_words
-from groundswell.store.review.edits import AddCore, Edit
+from groundswell.store.review.edits import (
+    AddCore,
+    DeletePoint,
+    Draw,
+    Edit,
+    Stretch,
+    TakeBack,
+    Through,
+    in_words,
+)
 from groundswell.store.review.line import ReviewedLine
 from groundswell.store.review.publishing import is_published
 
@@ -58,6 +67,16 @@ def _numbers(flag: str, text: str, names: tuple[str, ...]) -> dict[str, float]:
         )
     pairs = zip((*names, "layer"), values, strict=False)
     return {name: value if name.endswith("sample") else round(value) for name, value in pairs}
+
+
+def edits_in_words(line: ReviewedLine, edits: Iterable[Edit]) -> str:
+    def placed(edit: Edit) -> str:
+        if not isinstance(edit, Through | DeletePoint | Draw | Stretch | TakeBack):
+            return in_words(edit)
+        channel = f" on channel {edit.channel}" if line.n_channels > 1 else ""
+        return f"{line.layer_name(edit.layer)}{channel}, {in_words(edit)}"
+
+    return "; ".join(map(placed, edits))
 
 
 def facts_of(line: ReviewedLine) -> dict[str, str]:

@@ -1,9 +1,12 @@
 """Lines to edit, and ways to look at them."""
 
+from unittest import mock
+
 import msgspec
 import numpy as np
 
 from groundswell.core.units import METRES_A_DEGREE
+from groundswell.offline.editing import finishing
 from groundswell.simulators.road import road
 from groundswell.store.folders import safe_name
 from groundswell.store.recording.entries import FORMAT_VERSION, ActionEntry, EndEntry, Opening
@@ -35,7 +38,7 @@ def tracked_scene(scene, place, *flags, name="lane", actions=()):
 
 
 def ran(*arguments):
-    with no_pictures():
+    with no_pictures(), mock.patch.object(finishing, "redrawing", return_value=()):
         outcome = run(*arguments)
     assert outcome.status == 0, outcome.err
     return outcome.out

@@ -34,10 +34,9 @@ def _places(flag: str, metavar: str, text: str) -> options.Decorator:
 def edit(folder: Path, data: Path | None, undo: bool, redo: bool, **flags: object) -> None:
     """Mend or calibrate a line's picks, as one step. With no flags, list its doubts."""
     from groundswell.cli.console import show_facts
-    from groundswell.cli.editing import edits_from, facts_of
+    from groundswell.cli.editing import edits_from, edits_in_words, facts_of
     from groundswell.offline.editing import editor
     from groundswell.offline.editing.finishing import open_for_editing, publish_all
-    from groundswell.store.review.edits import in_words
 
     line = open_for_editing(folder, data)
     edits, done = edits_from(line, flags), {}
@@ -45,10 +44,10 @@ def edit(folder: Path, data: Path | None, undo: bool, redo: bool, **flags: objec
         raise click.UsageError("give --undo or --redo alone, as one command is one step")
     if undo or redo:
         step = editor.undo(line) if undo else editor.redo(line)
-        done["undone" if undo else "redone"] = "; ".join(map(in_words, step.edits))
+        done["undone" if undo else "redone"] = edits_in_words(line, step.edits)
     elif edits:
         for _ in editor.make_step(line, edits):
             pass
-        done["edited"] = "; ".join(map(in_words, edits))
+        done["edited"] = edits_in_words(line, edits)
     publish_all(line)
     show_facts(line.name, done | facts_of(line))

@@ -7,8 +7,8 @@ from typing import Literal
 from groundswell.core.errors import GroundswellError
 from groundswell.store.review.edit_log import StaleEditError
 
-Kind = Literal["following", "saving", "cutting"]
-_URGENCY: tuple[Kind, ...] = ("following", "saving", "cutting")
+Kind = Literal["following", "saving", "cutting", "drawing"]
+_URGENCY: tuple[Kind, ...] = ("following", "saving", "cutting", "drawing")
 
 
 def _closable(work: Iterator[None]) -> Generator[None, None, None]:

@@ -1,6 +1,7 @@
 """Answers the review page, for one line's folder or a day's."""
 
 import logging
+import time
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -17,6 +18,7 @@ from groundswell.display.review.line_frames import picks_frame, state_frame, tra
 from groundswell.offline.editing import editor
 from groundswell.offline.editing.diffractions import hyperbola_at
 from groundswell.offline.editing.finishing import open_for_editing, others_to_publish
+from groundswell.offline.editing.redrawing import redrawing
 from groundswell.store.review.cuts import CUTS
 from groundswell.store.review.cutting import cutting
 from groundswell.store.review.day import is_line_folder, line_folders
@@ -26,6 +28,7 @@ from groundswell.store.review.line import ReviewedLine
 from groundswell.store.review.publishing import edits_are_safe, is_published, is_running, publishing
 
 _OPEN_LINES = 32
+_LEFT_AFTER_S = 5.0  # a page asks about its line more often
 
 
 def refusal(error: Exception) -> bytes:
@@ -42,6 +45,7 @@ class Desk:
         self._day = self._root if self._facts["is_day"] else self._root.parent
         self._folders: dict[str, Path] = {}
         self._lines: dict[str, ReviewedLine] = {}
+        self._undrawn: dict[Path, float] = {}  # lines with new tables, and when a page last asked about each
         self._day_frames = DayFrames(self._day, self._line)
 
     def answer(self, body: bytes) -> bytes:
@@ -68,6 +72,8 @@ class Desk:
                     day.units, day.layer_names = asked.units or day.units, day.layer_names | asked.layer_names
                 return pack("done", {})
         line = self._line(asked.line)
+        if line.folder in self._undrawn:
+            self._undrawn[line.folder] = time.monotonic()
         match asked:
             case requests.Traces():
                 return traces_frame(line, asked)
@@ -102,13 +108,24 @@ class Desk:
         self._save(name, line, always=True)
         for folder in others_to_publish(line):
             self.chores.drop("saving", folder.name)
-            self.chores.add("saving", folder.name, _saving(folder))
+            self._publish(folder.name, folder)
 
     def _save(self, name: str, line: ReviewedLine, *, always: bool = False) -> None:
         """A line that is only looked at keeps its table."""
         is_due = always or (line.log.revision and not self.chores.has("following", name))
         if is_due and not is_published(line) and not self._is_recording(name):
-            self.chores.add("saving", name, _saving(line.folder))
+            self._publish(name, line.folder)
+
+    def _publish(self, name: str, folder: Path) -> None:
+        self.chores.drop("drawing", name)
+        self.chores.add("saving", name, _saving(folder))
+        self._undrawn[folder] = time.monotonic()
+
+    def _draw_those_left(self, since_s: float) -> None:
+        for folder, asked_s in list(self._undrawn.items()):
+            if time.monotonic() - asked_s >= since_s:
+                del self._undrawn[folder]
+                self.chores.add("drawing", folder.name, redrawing(folder))
 
     def _doing(self, name: str) -> dict[str, Any]:
         return {
@@ -124,7 +141,8 @@ class Desk:
         return not self.chores.has("saving", name) and is_running(self._folders[name])
 
     def look_round(self) -> None:
-        """Find new lines, and those that are due to be cut from a recording."""
+        """Find new lines, and those that are due to be cut from a recording or drawn."""
+        self._draw_those_left(_LEFT_AFTER_S)
         self._folders = {
             path.name.encode(errors="replace").decode(): path for path in line_folders(self._root)
         }
@@ -145,12 +163,13 @@ class Desk:
         return line
 
     def close(self) -> None:
-        """Leave every picks.csv current, and every line that has ended in its folder."""
+        """Leave every picks.csv and picture current, and every line that has ended in its folder."""
         self.chores.drop("following")
         with suppress(GroundswellError):
             self.look_round()
         for name, line in self._lines.items():
             self._save(name, line)
+        self._draw_those_left(0.0)
         while self.chores:
             self.chores.take_turn()
 

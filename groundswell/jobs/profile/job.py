@@ -31,7 +31,7 @@ from groundswell.store.review.day_file import DAY
 from groundswell.store.review.edit_log import EDITS
 from groundswell.store.review.line import ReviewedLine, Running
 from groundswell.store.review.pick_table import PICKS
-from groundswell.store.review.publishing import give_back, publish
+from groundswell.store.review.publishing import PICTURE, give_back, publish
 from groundswell.store.tables.number_table import Table
 
 _UNSAVED = ("info", "settings", "folder", "emit", "posterior_channels", "_table")
@@ -261,7 +261,7 @@ class ProfileJob(Job):
         )
 
     def draw(self) -> None:
-        self._tally.draw(self.folder / "picks.png")
+        self._tally.draw(self.folder / PICTURE)
 
     def summary(self) -> dict[str, str]:
         return self._tally.summary() | self._of_review

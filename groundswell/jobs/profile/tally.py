@@ -10,7 +10,7 @@ from groundswell.core.traces import Array, LineInfo, TraceBlock
 from groundswell.store.review.line import ReviewedLine
 from groundswell.store.review.states import in_doubt
 
-_DRAWN_CHANNELS = 4
+DRAWN_CHANNELS = 4
 _DRAWN_TRACES = 2400
 _DRAWN_CELLS = 1 << 23
 _FLAGS = ("dead", "clipped", "glitched")
@@ -22,11 +22,15 @@ _BASES = {
 }
 
 
+def most_drawn_traces(info: LineInfo) -> int:
+    return max(2, min(_DRAWN_TRACES, _DRAWN_CELLS // info.n_samples))
+
+
 class Tally:
     def __init__(self, info: LineInfo, layers: int) -> None:
         self._info = info
-        self._capacity = max(2, min(_DRAWN_TRACES, _DRAWN_CELLS // info.n_samples))
-        self._samples = [Overview(self._capacity) for _ in range(min(_DRAWN_CHANNELS, info.n_channels))]
+        self._capacity = most_drawn_traces(info)
+        self._samples = [Overview(self._capacity) for _ in range(min(DRAWN_CHANNELS, info.n_channels))]
         self.forget_rows(layers)
 
     def forget_rows(self, layers: int) -> None:

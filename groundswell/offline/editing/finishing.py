@@ -5,6 +5,7 @@ from pathlib import Path
 
 from groundswell.core.errors import FileError, GroundswellError
 from groundswell.drivers.source import TraceSource
+from groundswell.offline.editing.redrawing import redrawing
 from groundswell.settings.tables import Settings
 from groundswell.store.line_source import move_source, note_source, noted_source
 from groundswell.store.opening import open_line
@@ -56,6 +57,9 @@ def publish_all(line: ReviewedLine) -> None:
         try:
             with edits_are_safe(own := line if folder == line.folder else ReviewedLine(folder)):
                 publish(own)
+            if own is not line or line.log.revision:
+                for _ in redrawing(folder):
+                    pass
         except GroundswellError as error:
             troubles.append(error)
     if troubles:

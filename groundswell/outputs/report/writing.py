@@ -21,6 +21,7 @@ from groundswell.outputs.work import Advance, Output, needing_extra
 from groundswell.settings.tables import Settings
 from groundswell.store.recording.reader import Recording, segments_in
 from groundswell.store.review.day import line_folders, open_lines
+from groundswell.store.review.publishing import PICTURE
 from groundswell.store.tables.result_records import tables_of
 from groundswell.store.whole_file import refuse_existing, whole_file
 
@@ -111,7 +112,7 @@ def _of_survey(survey: Survey, is_pdf: bool) -> Document:
         document.heading(title_of(survey, line))
         document.text(_state(folder, recording))
         faults += describe_faults(document, survey, line)
-        _add_pictures(document, folder, drawn=("picks.png",) if line.reviewed.info else ())
+        _add_pictures(document, folder, drawn=(PICTURE,) if line.reviewed.info else ())
         alarms += history.describe_alarms(document, folder / "alarms.csv", "trace")
         if recording:
             history.describe_actions(document, recording)

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from groundswell.core.errors import FileError
+from groundswell.core.errors import FileError, GroundswellError
 from groundswell.core.tracking.measures.rows import PICK
 from groundswell.store.claims import claimed
 from groundswell.store.review import cache
@@ -18,6 +18,7 @@ from groundswell.store.review.pick_table import AUTOMATIC, PICKS
 from groundswell.store.syncing import sync_path
 from groundswell.store.tables.number_table import Table
 
+PICTURE, _OLD_PICTURE = "picks.png", "picks-before-edits.png"
 _PUBLISHED, _TURN, _DRAFT = "published", "publishing", "picks.part"
 _TURN_S = 0.01
 
@@ -71,6 +72,7 @@ def publishing(line: ReviewedLine, *, as_owner: bool = False) -> Iterator[None]:
             return
         line.refresh()
         cache.forget(line.folder, _PUBLISHED)
+        _withdraw_picture(line)
         if (key := _key(line)) is None:
             give_back(line.folder)
             return
@@ -86,6 +88,17 @@ def publishing(line: ReviewedLine, *, as_owner: bool = False) -> Iterator[None]:
         yield from _syncing(draft)
         _put_in_place(draft, line.folder)
         cache.keep(line.folder, _PUBLISHED, key)
+
+
+def _withdraw_picture(line: ReviewedLine) -> None:
+    """It would contradict the new table. One that cannot be drawn again, for want of traces, is kept."""
+    if (picture := line.folder / PICTURE).exists():
+        with suppress(OSError):
+            try:
+                line.traces.source.count()
+                picture.unlink()
+            except GroundswellError:
+                picture.replace(line.folder / _OLD_PICTURE)
 
 
 def _discard(draft: Path) -> None:
