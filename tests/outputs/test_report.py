@@ -2,11 +2,13 @@ import asyncio
 import html
 import re
 import shutil
+from pathlib import Path
 from unittest import mock
 
 import numpy as np
 import pytest
 
+from groundswell import display
 from groundswell.core.results import Alarm
 from groundswell.offline.job_from_file import run_job
 from groundswell.outputs.report.document import Document
@@ -16,6 +18,7 @@ from groundswell.simulators.road import road
 from groundswell.simulators.vessel import vessel
 from groundswell.store.actions import Acknowledge, Mark
 from tests.display.bench import ASPHALT, bench
+from tests.outputs.pick_tables import line_of, pick_rows
 from tests.support import read_table, run
 
 
@@ -149,3 +152,15 @@ def test_mistakes_get_one_line_and_nothing_is_overwritten(recorded, tmp_path):
     (folder / "picks.csv").write_text(f"{columns}\n0,0,0,deep{',' * (columns.count(',') - 3)}\n")
     assert "'deep' in its sample column" in run("report", folder, "--out", tmp_path / "a.html").refusal()
     assert not (tmp_path / "a.html").exists()
+
+
+def test_a_layer_has_the_colour_that_the_page_gives_its_number(tmp_path):
+    theme = (Path(display.__file__).parent / "page" / "theme.css").read_text()
+    on_light = dict(re.findall(r"--layer-(\d): (#\w+)", theme))  # the light theme comes last
+    folder = line_of(tmp_path / "a", [pick_rows(np.full(50, 0.1), layer=layer) for layer in (0, 2, 3)])
+    keys = {}
+    with mock.patch.object(
+        Document, "chart", lambda *given: keys.update({key.label: key.colour for key in given[3]})
+    ):
+        report_of(folder, tmp_path / "report.html")
+    assert [keys[f"layer {layer}"] for layer in "023"] == [on_light[layer] for layer in "023"]

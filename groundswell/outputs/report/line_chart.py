@@ -6,10 +6,10 @@ from matplotlib.ticker import MaxNLocator
 
 from groundswell.core.errors import GroundswellError
 from groundswell.core.traces import Array
-from groundswell.outputs.pictures.figures import COLOURS, new_figure, with_gain
+from groundswell.outputs.pictures.figures import new_figure, with_gain
 from groundswell.outputs.report.document import Document, Key
 from groundswell.outputs.report.outline import outline
-from groundswell.outputs.report.style import DOUBT, FAINT, WIDTH_IN
+from groundswell.outputs.report.style import DOUBT, FAINT, LAYER_COLOURS, WIDTH_IN
 from groundswell.outputs.survey.classes import UNDER_LIMIT
 from groundswell.outputs.survey.lines import SurveyLine
 from groundswell.outputs.survey.tables import core_rows
@@ -21,7 +21,6 @@ _COLUMNS = 1200
 _MOST_SAMPLES = 1024
 _MOST_STRIPS = 4
 _READ_TOGETHER = 64  # traces: closer ones than this cost less in one read
-_LAYER_COLOURS = (COLOURS[6], COLOURS[0], *COLOURS[2:4], COLOURS[1], COLOURS[4])
 
 
 def add_line_chart(document: Document, survey: Survey, line: SurveyLine, channel: int) -> None:
@@ -36,7 +35,7 @@ def add_line_chart(document: Document, survey: Survey, line: SurveyLine, channel
     panels = figure.subplots(len(heights_in), sharex=True, squeeze=False, height_ratios=heights_in)[:, 0]
     key, extras = [], dict[str, Key]()
     for n, track in enumerate(tracks):
-        colour = _LAYER_COLOURS[n % len(_LAYER_COLOURS)]
+        colour = LAYER_COLOURS[track.layer % len(LAYER_COLOURS)]
         key.append(Key(colour, "line", line.layer_name(track.layer)))
         extras |= _draw_strip(panels[min(n, strips - 1) - strips], line, track, measure, colour)
         if section is not None:

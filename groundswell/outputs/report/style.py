@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
 
 INK, GREY, RULE, FAINT, DOUBT = "#14304d", "#526273", "#9aa7b4", "#e0e6eb", "#d9dce1"
+LAYER_COLOURS = ("#d17d00", "#0f7fc9", "#009e73", "#c2569a", "#8c8400", "#d55e00")  # the light page's
 WIDTH_IN = 6.9
 FONT_PACKAGES = ("font_source_sans_pro", "noto_cjk_sans_jp_regular")
 
