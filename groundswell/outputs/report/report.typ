@@ -2,6 +2,7 @@
 #let report = json("document.json")
 #let (ink, grey, rule, faint) = ("#14304d", "#526273", "#9aa7b4", "#e0e6eb").map(rgb)
 #let (accent, tint) = ("#0b7a8c", "#f2f5f7").map(rgb)
+#let side = 17.5mm
 #let small-label(body) = text(7pt, fill: grey, weight: 600, tracking: 0.04em, upper(body))
 #let column-head(name) = text(7.8pt, weight: 600, fill: ink, name)
 #let brief(words) = {
@@ -14,7 +15,7 @@
 #set par(leading: 0.55em, spacing: 0.9em)
 #set page(
   paper: if report.letter { "us-letter" } else { "a4" },
-  margin: (x: 17.5mm, top: 20mm, bottom: 19mm),
+  margin: (x: side, top: 20mm, bottom: 19mm),
   header: context if here().page() > 1 {
     let sections = query(heading.where(level: 1)).filter(each => each.location().page() <= here().page())
     set text(8pt, fill: grey)
@@ -69,10 +70,12 @@
       cell
     }
   })
-  layout(room => {
-    let columns = widths(it, room.width)
+  context {
+    let columns = widths(it, page.width - 2 * side)
     table(
       columns: columns,
+      // In a `layout` or a block, or with rows of unknown height, each try at placing a table is kept in memory.
+      rows: (auto,) * heads + (if it.worded == () { measure[0].height + 6.6pt } else { auto },),
       align: (n, row) => (if n in it.worded { left } else { right }) + (if row < heads { bottom } else { top }),
       inset: (x: 4.5pt, y: 3.3pt),
       stroke: (_, row) => (bottom: if row == heads - 1 { 0.7pt + ink } else if row >= heads { 0.4pt + faint }),
@@ -80,7 +83,7 @@
       table.header(..it.groups.map(group), ..it.columns.map(column-head)),
       ..if it.worded == () { it.rows.map(row => as-line(row, columns)) } else { it.rows.flatten() },
     )
-  })
+  }
 }
 
 #let swatch(entry) = {
@@ -151,7 +154,7 @@
   } else if it.kind == "facts" {
     facts(it.pairs)
   } else if it.kind == "table" {
-    block(breakable: it.rows.len() > 12, listing(it))
+    if it.rows.len() > 12 { listing(it) } else { block(breakable: false, listing(it)) }
   } else if it.kind == "picture" {
     picture(it)
   } else if it.kind == "findings" {
