@@ -22,6 +22,7 @@ TITLE = "Deliverables"
 _SEEDS = range(1000, 1200)
 _ROAD_TRACES = 1000
 _INTERVALS_M = (1, 10, 100)
+_CASES = ((None, 1, 0.0), (None, 3, 0.0), ("road", 1, 0.0), ("road", 1, 0.02), ("road", 3, 0.02))
 _NORMAL_MEDIAN = 0.674  # of a standard normal's size
 _DAYS = (200_000, 2_000_000)
 _LINES = 5
@@ -48,16 +49,18 @@ def intervals(page: Page, folder: Path) -> None:
         "random places. Each figure is the share of stations whose true mean lies in their 95 % interval."
     )
     rows = []
-    for preset, cores in ((None, 1), (None, 3), ("road", 1)):
-        found = [coverage.scores(folder, seed, _ROAD_TRACES, _INTERVALS_M, preset, cores) for seed in _SEEDS]
+    for preset, cores, change in _CASES:
+        scene = (_ROAD_TRACES, _INTERVALS_M, preset, cores, change)
+        found = [coverage.scores(folder, seed, *scene) for seed in _SEEDS]
         sizes = [abs(np.concatenate(scores)) for scores in zip(*found, strict=True)]
         shares = [f"{np.mean(size < 1.96):.1%}" for size in sizes]
         excess = f"{_NORMAL_MEDIAN / np.median(sizes[1]):.1f}"
-        rows.append((f"`{preset}` preset" if preset else "Defaults", cores, *shares, excess))
-    page.table(("Settings", "Cores", *(f"Stations of {length} m" for length in _INTERVALS_M), "Excess"), rows)
+        rows.append((f"`{preset}` preset" if preset else "Defaults", cores, f"{change:.0%}", *shares, excess))
+    lengths = (f"Stations of {length} m" for length in _INTERVALS_M)
+    page.table(("Settings", "Cores", "Speed varies by", *lengths, "Excess"), rows)
     page.text(
         f"Excess is how many times too wide the interval is at the median station of {_INTERVALS_M[1]} m. "
-        "The preset allows 5 % for a speed that changes along the line, and the simulated one does not."
+        "The preset allows for a speed that varies along the line, as a few cores cannot show that."
     )
 
 

@@ -8,7 +8,7 @@ import pytest
 from scipy.optimize import brentq
 
 from groundswell.core.calibration.cores import Core, speed_through
-from groundswell.core.calibration.pooling import Speed, pooled
+from groundswell.core.calibration.pooling import Speed, pooled, unseen_change
 from groundswell.core.errors import FileError
 from groundswell.drivers.core_files import read_cores
 from groundswell.simulators.road import ASPHALT_M_S, PERMITTIVITY, road
@@ -50,6 +50,26 @@ def test_every_core_counts_and_shows_its_misfit(folder, scene):
     assert odd.misfit_m == pytest.approx(rows["thickness_m"][600] - odd.core.thickness_m, abs=2e-5)
     assert first.left_out_m > first.misfit_m > 0 and f"{1000 * odd.left_out_m:+.0f} mm when left out" in said
     assert np.nanmedian(rows["thickness_sd_m"] / rows["thickness_m"]) == pytest.approx(speed.error, rel=0.05)
+
+
+def test_cores_replace_the_error_of_a_guessed_speed_and_each_narrows_the_interval(tmp_path):
+    scene = road(200, thickness_m=np.full(200, 0.15))
+    folder = tracked_scene(scene, tmp_path, "--config", "road")
+
+    def relative_sd():
+        rows = picks_in(folder)
+        return np.nanmedian(rows["thickness_sd_m"] / rows["thickness_m"])
+
+    assert relative_sd() == pytest.approx(0.05, abs=0.002)
+    ran("edit", folder, *core_at(scene, 60))
+    assert relative_sd() == pytest.approx(0.025, abs=0.002)
+    ran("edit", folder, *(flag for trace in (90, 120, 150) for flag in core_at(scene, trace)))
+    assert relative_sd() == pytest.approx(0.0125, abs=0.002)
+
+
+def test_vague_measurements_do_not_show_that_the_ground_is_even():
+    core, vague = Speed(1e8, 0.003), Speed(1e8, 0.4)
+    assert unseen_change([core, *[vague] * 5], 0.05) == pytest.approx(unseen_change([core], 0.05), rel=0.02)
 
 
 def test_a_core_follows_the_pick_when_that_is_mended(folder, scene):

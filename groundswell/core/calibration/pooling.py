@@ -14,6 +14,18 @@ class Speed(NamedTuple):
     error: float
 
 
+def unseen_change(measured: Sequence[Speed], guess_error: float) -> float:
+    """How far the speed may differ elsewhere, beyond what these measurements' scatter shows.
+
+    A measurement replaces a guess, but one place says nothing of the next. Half of the guess's error stands
+    for that change, and fades as more are made. A vague one hardly counts.
+    """
+    if not (change := guess_error / 2):
+        return 0.0
+    count = sum(change**2 / (change**2 + each.error**2) for each in measured)
+    return change / math.sqrt(max(count, 1.0))
+
+
 def pooled(measured: Sequence[Speed]) -> Speed:
     """The speed at any other place, and its error there.
 

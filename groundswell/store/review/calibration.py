@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from groundswell.core.calibration.cores import Core
-from groundswell.core.calibration.pooling import Speed, pooled
+from groundswell.core.calibration.pooling import Speed, pooled, unseen_change
 from groundswell.core.traces import Array
 from groundswell.core.tracking.measures.rows import ASSUMED_ERROR, fill_depths
 from groundswell.core.tracking.settings import DepthSettings
@@ -118,9 +118,8 @@ class Calibration:
         if fitted or shared:
             self._typed_m_s = ()
         kinds = [name for name, found in (("cores", by_core), ("hyperbolas", fitted)) if found]
-        return self._take(
-            column, by_channel, "day" if shared else " and ".join(kinds), recorded.depth.speed_error
-        )
+        change = unseen_change(own + shared, recorded.depth.speed_error)
+        return self._take(column, by_channel, "day" if shared else " and ".join(kinds), change)
 
     def _shared(self, layer: int) -> list[Speed]:
         return [Speed(each.speed_m_s, each.error) for each in self._of_day if each.layer == layer]
@@ -132,7 +131,7 @@ class Calibration:
             return self._take(column, [given], "given")
         by_plate = bool(depth.plate_amplitude) and column == 0
         if (shared := self._shared(layer)) and not by_plate:
-            return self._take(column, [pooled(shared)], "day", depth.speed_error)
+            return self._take(column, [pooled(shared)], "day", unseen_change(shared, depth.speed_error))
         known = sketch[np.isfinite(sketch["speed_m_s"])]
         if depth.all_cores and not by_plate:  # the table has a core's speed from where that was passed
             known = known[:0]
