@@ -16,6 +16,8 @@ async def view_when(page, condition, value="true"):
             const {{ session }} = await import("./main.js");
             const frame = () => new Promise(requestAnimationFrame);
             let view;
+            await frame(); // a change of size reaches the view only after the next frame
+            await frame();
             while (!((view = session.view) && ({condition}))) await frame();
             await frame();
             await frame();
@@ -60,13 +62,26 @@ def coloured(pixels, colour, within=40):
     return np.abs(pixels - colour).max(-1) < within
 
 
+async def until_shown(page, canvas, colour):
+    """For a chart that is drawn on a timer of its own."""
+    while not coloured(await pixels_of(page, canvas), colour).any():
+        await view_when(page, "true")
+
+
 class Radargram:
     """The picture inside its axes, once it has come to rest on traces up to `end`."""
 
     @classmethod
+    async def with_picks(cls, page, end):
+        """Picks may come in a later frame than their traces."""
+        await view_when(page, f"view.store.layers[0].find({end} - 1) >= 0")
+        return await cls.of(page, end)
+
+    @classmethod
     async def of(cls, page, end, first=0):
         self = cls()
-        held = f"view.store.head === {end} && view.store.first === {first}"
+        # The page hears of a line's state apart from its traces, and until then a click means something else.
+        held = f"view.line && view.store.head === {end} && view.store.first === {first}"
         resting = f"(!view.viewport.following || view.viewport.right >= {end} - 0.5)"
         edges = "[view.plot.box, ...['left', 'right', 'top', 'bottom'].map((edge) => view.viewport[edge])]"
         self.box, self.left, self.right, self.top, self.bottom = await view_when(

@@ -21,7 +21,16 @@ from groundswell.store.recording.reader import Recording
 from groundswell.stream.link.line_sender import LineSender
 from tests.core.tracking.picked_lines import Line
 from tests.display.bench import ASPHALT, MARKUP, bench, finish, sloping_road
-from tests.display.screen import AMBER, Radargram, coloured, note_canvas_texts, pixels_of, texts_on, view_when
+from tests.display.screen import (
+    AMBER,
+    Radargram,
+    coloured,
+    note_canvas_texts,
+    pixels_of,
+    texts_on,
+    until_shown,
+    view_when,
+)
 from tests.stream.rig import until
 from tests.support import read_table, run, spawn
 
@@ -69,7 +78,7 @@ async def test_a_late_viewer_sees_the_history_with_picks_on_the_simulated_layer(
         for end in range(100, 801, 100):
             await driver.send_to(end)
         await page.goto(rig.url)
-        picture = await Radargram.of(page, 800)
+        picture = await Radargram.with_picks(page, 800)
         traces = np.arange(60, 790, 20)
         drawn = [picture.picked_at(trace) for trace in traces]
         np.testing.assert_allclose(drawn, scene.truth["sample"][traces], atol=2.5)
@@ -79,7 +88,7 @@ async def test_a_late_viewer_sees_the_history_with_picks_on_the_simulated_layer(
         await expect(page.locator("#layers .unit")).to_have_text("mm")
         await expect(page.locator("#gps")).to_contain_text("°N")
         assert coloured(await pixels_of(page, "#strip"), AMBER).any(0).mean() > 0.7
-        assert coloured(await pixels_of(page, "#route"), (253, 231, 37)).any()
+        await until_shown(page, "#route", (253, 231, 37))
 
 
 async def test_a_click_moves_the_tracker_and_every_action_replays(page, tmp_path):
@@ -89,13 +98,13 @@ async def test_a_click_moves_the_tracker_and_every_action_replays(page, tmp_path
         await page.goto(rig.url)
         driver, log = await rig.open_line(scene), page.locator("#log")
         await driver.send_to(300)
-        picture = await Radargram.of(page, 300)
+        picture = await Radargram.with_picks(page, 300)
         assert abs(picture.picked_at(290) - scene.truth["sample"][290]) < 3
         await page.locator("#radargram").click(position=picture.point_of(296, base[296]))
         await expect(page.locator("#toast")).to_contain_text("from trace 300")
         await page.mouse.move(0, 0)
         await driver.send_to(400)
-        assert abs((await Radargram.of(page, 400)).picked_at(390) - base[390]) < 4
+        assert abs((await Radargram.with_picks(page, 400)).picked_at(390) - base[390]) < 4
 
         await page.get_by_role("button", name="Tracker…").click()
         await page.get_by_label("From").fill("50")
@@ -246,7 +255,7 @@ async def test_refined_picks_the_posterior_and_a_late_section_are_drawn(page, tm
         await page.get_by_role("button", name="Posterior").click()
         await until(lambda: driver.line.job.posterior_channels == {0})
         await driver.send_to(400)
-        picture = await Radargram.of(page, 400)
+        picture = await Radargram.with_picks(page, 400)
         column = picture.pixels[:, picture.column_of(380)]
         tinted = (column[:, 0] - column[:, 1] > 50) & (column[:, 2] - column[:, 1] > 30)
         assert abs(picture.sample_of(tinted) - scene.truth["sample"][380]) < 4
@@ -268,7 +277,7 @@ async def test_lines_channels_losses_and_staleness_show_and_names_stay_text(page
         for channel, sample in enumerate((1000, 4000)):
             await page.get_by_label("Channel").select_option(str(channel))
             await view_when(page, f"view.description.channel === {channel}")
-            picture = await Radargram.of(page, 300)
+            picture = await Radargram.with_picks(page, 300)
             bright = (picture.pixels[:, picture.column_of(220) : picture.column_of(290), 0] > 225).all(1)
             picked = picture.picked_at(250)
             assert abs(np.nan_to_num(picture.sample_of(bright), nan=picked) - sample) < 25
@@ -300,7 +309,7 @@ async def test_the_page_recovers_from_a_killed_and_restarted_server(page, tmp_pa
         await page.goto(url)
         with closing(LineSender(endpoint, scene.info)) as sender:
             sender.send_block(scene.read(0, 200))
-            await Radargram.of(page, 200)
+            await Radargram.with_picks(page, 200)
             await page.keyboard.press("m")
             await expect(page.locator("#log")).to_contain_text("Mark")
             sender.send_block(scene.read(200, 100))
@@ -313,7 +322,7 @@ async def test_the_page_recovers_from_a_killed_and_restarted_server(page, tmp_pa
             await expect(page.locator("#toast")).to_contain_text("Not sent")
             with spawn(*serve, "--listen", endpoint, "--http", port):
                 sender.send_block(scene.read(300, 300))
-                picture = await Radargram.of(page, 600)
+                picture = await Radargram.with_picks(page, 600)
                 for trace in (100, 550):
                     assert abs(picture.picked_at(trace) - scene.truth["sample"][trace]) < 3
                 await expect(page.locator("#state")).not_to_have_text("No connection")
