@@ -57,6 +57,15 @@ def test_review_draws_only_when_it_leaves(drawn, monkeypatch, leaving):
     assert width_picked(drawn) / before == pytest.approx(0.5, abs=0.05)
 
 
+def test_review_draws_a_picture_that_a_kill_left_missing(drawn):
+    before = width_picked(drawn)
+    ran("edit", drawn, "--absent", "0,149")  # which draws nothing here
+    assert not (drawn / "picks.png").exists()
+    (own := desk.Desk(drawn)).answer(b'{"ask": "state", "line": "lane"}')
+    own.close()
+    assert width_picked(drawn) / before == pytest.approx(0.5, abs=0.05)
+
+
 def test_a_picture_that_an_edit_overtook_is_dropped(drawn):
     ran("edit", drawn, "--absent", "0,9")
     next(turns := redrawing(drawn))

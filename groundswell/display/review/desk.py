@@ -25,7 +25,7 @@ from groundswell.store.review.day import is_line_folder, line_folders
 from groundswell.store.review.day_file import changing_day
 from groundswell.store.review.edit_log import StaleEditError
 from groundswell.store.review.line import ReviewedLine
-from groundswell.store.review.publishing import edits_are_safe, is_published, is_running, publishing
+from groundswell.store.review.publishing import PICTURE, edits_are_safe, is_published, is_running, publishing
 
 _OPEN_LINES = 32
 _LEFT_AFTER_S = 5.0  # a page asks about its line more often
@@ -45,7 +45,7 @@ class Desk:
         self._day = self._root if self._facts["is_day"] else self._root.parent
         self._folders: dict[str, Path] = {}
         self._lines: dict[str, ReviewedLine] = {}
-        self._undrawn: dict[Path, float] = {}  # lines with new tables, and when a page last asked about each
+        self._undrawn: dict[Path, float] = {}  # lines with no picture, and when a page last asked about each
         self._day_frames = DayFrames(self._day, self._line)
 
     def answer(self, body: bytes) -> bytes:
@@ -72,7 +72,7 @@ class Desk:
                     day.units, day.layer_names = asked.units or day.units, day.layer_names | asked.layer_names
                 return pack("done", {})
         line = self._line(asked.line)
-        if line.folder in self._undrawn:
+        if line.folder in self._undrawn or (line.log.revision and not (line.folder / PICTURE).exists()):
             self._undrawn[line.folder] = time.monotonic()
         match asked:
             case requests.Traces():
