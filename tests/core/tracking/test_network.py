@@ -11,7 +11,7 @@ from groundswell.core.tracking.cues import design, views
 from groundswell.core.tracking.cues.network import Network
 from groundswell.core.tracking.recognition.signal import recognise
 from groundswell.simulators.terrains.sections import HELD_OUT, TRAINED, section
-from tests.core.tracking.picked_lines import Line
+from tests.core.tracking.picked_lines import NAMES, Line
 from tests.core.tracking.test_scenes import FOLD, on, scene
 
 WEIGHTS = files("groundswell.core.tracking.cues") / "weights.npz"
@@ -91,6 +91,13 @@ def test_one_sided_data_is_tracked_in_any_scale(scale, cues):
 def test_levels_that_were_centred_on_zero_are_still_one_sided(data, name):
     samples = Line(data, name).samples[:32].astype(float)
     assert recognise(samples - np.median(samples)).one_sided
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_real_line_is_recognised_wherever_it_begins(data, name):
+    samples = Line(data, name).samples
+    found = {recognise(samples[first : first + 32]).one_sided for first in range(0, len(samples) - 32, 40)}
+    assert found == {not name.startswith(("fhwa", "tunnel"))}
 
 
 def test_a_picture_with_dark_echoes_is_tracked_as_its_negative(data):

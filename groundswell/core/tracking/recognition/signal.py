@@ -4,6 +4,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy import fft
+from scipy.ndimage import uniform_filter1d
 
 from groundswell.core.traces import Array
 from groundswell.core.tracking.recognition.levels import DARK, HUGE, WAVEFORM, is_linear, knee_of
@@ -51,8 +52,10 @@ def _one_sided_odds(traces: Array) -> float:
     lopsided = (high + low - 2 * middle) / (high - low + 1e-300)
     off_zero = low * high >= 0 or abs(middle) > 0.15 * (high - low)
     on_a_floor = traces.min() >= 0 and low < 0.2 * (high - low)
-    shape = 5.3 * slow_share + 3.1 * lopsided - 0.9 * np.log(rise) - 3.6 * _swing(traces)
-    return float(shape + 0.6 * off_zero + 3 * on_a_floor - 0.8)
+    detail = traces - uniform_filter1d(traces, traces.shape[1] // 4 | 1, mode="nearest")
+    shape = 4.7 * slow_share + 4.3 * lopsided - 0.7 * np.log(rise) + 1.8 * _sharper_rise(traces)
+    shape -= 3.2 * _swing(detail) + 4.7 * _busy_where_wide(detail)
+    return float(shape + 1.7 * off_zero + 3 * on_a_floor + 0.7)
 
 
 def _spectrum_shape(traces: Array) -> tuple[float, float]:
@@ -68,15 +71,33 @@ def _spectrum_shape(traces: Array) -> tuple[float, float]:
     return float(rises.max()), float(below[slow] - slow / len(power))
 
 
-def _swing(traces: Array) -> float:
-    """How surely a crest is followed by a trough: the deepest dip of the autocorrelation, less any trend."""
-    count = traces.shape[1]
-    width = count // 4 | 1
-    sums = np.pad(traces, ((0, 0), (width // 2 + 1, width // 2)), mode="edge").cumsum(1)
-    detail = traces - (sums[:, width:] - sums[:, :-width]) / width
+def _swing(detail: Array) -> float:
+    """How surely a crest is followed by a trough: the deepest dip of the autocorrelation."""
+    count = detail.shape[1]
     power = np.square(np.abs(fft.rfft(detail - detail.mean(1, keepdims=True), 2 * count))).mean(0)
     correlation = fft.irfft(power)[: count // 8 + 2]
     return float(-correlation.min() / (correlation[0] + 1e-300))
+
+
+def _sharper_rise(traces: Array) -> float:
+    """From -1 to 1. The level of a return rises fast and falls slowly; a wave does neither."""
+    width = max(1, traces.shape[1] // 64)
+    smooth = uniform_filter1d(traces, width, mode="nearest")
+    changes = smooth[:, width:] - smooth[:, :-width]
+    cubes = (changes - changes.mean()) ** 3
+    return float(cubes.sum() / (np.abs(cubes).sum() + 1e-300))
+
+
+def _busy_where_wide(detail: Array) -> float:
+    """From -1 to 1. A wave is busiest where it swings widest; speckle is as busy at any level."""
+    width = max(3, detail.shape[1] // 24)
+    logs = []
+    for values in (detail[:, 1:], np.diff(detail)):
+        size = uniform_filter1d(np.abs(values), width).clip(min=0)
+        level = np.log(size + 1e-3 * size.mean() + 1e-300)
+        logs.append((level - level.mean()).ravel())
+    swing, change = logs
+    return float(swing @ change / (np.linalg.norm(swing) * np.linalg.norm(change) + 1e-9))
 
 
 def echo_width(levels: Array) -> float:
