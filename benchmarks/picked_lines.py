@@ -20,6 +20,7 @@ WAYS = {
     "No click, causal": lambda line: [line.unaided()],
     "No click, smoothed": lambda line: [line.unaided(method="smooth")],
     "One click, causal": lambda line: [line.started(seed) for seed in SEEDS],
+    "One click anywhere, causal": lambda line: [line.started(seed, 0.8) for seed in range(12)],
     "One click, smoothed": lambda line: [line.guided(line.clicks(1, seed)) for seed in SEEDS],
     "Five clicks": lambda line: [line.guided(line.clicks(5, seed)) for seed in SEEDS],
 }
@@ -45,8 +46,8 @@ def _scores(page, lines, trials):
         "the line's tolerance, or twice that with no click; an absent pick is not right. Surely wrong has\n"
         "a `presence` over 0.9 and is more than three tolerances and three deviations off. Clicks are\n"
         f"spread evenly, each up to a third of the tolerance off, and drawn {len(SEEDS)} times. A causal\n"
-        "click comes in the first twentieth of the picks. There are no settings. These lines were in view\n"
-        "while the tracker was built."
+        "click comes in the first twentieth of the picks; one anywhere is drawn 12 times from the first\n"
+        "four fifths. There are no settings. These lines were in view while the tracker was built."
     )
     scores = np.array([[np.mean([t.score for t in trials[way][name]], 0) for way in WAYS] for name in NAMES])
     rows = [

@@ -1,5 +1,7 @@
 """One channel's tracking as a stream. `Tracker`, `track` and the live job all run on this."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from groundswell.core.errors import SettingsError
@@ -27,6 +29,13 @@ _STIR_PERIODS = 0.15  # by which a trace stirs before the onset that the network
 _LIGHT_LEARNS_EVERY = 4  # batches
 _EVEN = np.array([[1.0, 0.0]])
 _MODEL_SLOPE_STEP_SD = 0.25  # what is left of a fixed model's step once the slope carries the rest
+
+
+class _Click(NamedTuple):
+    """It waits for the next trace."""
+
+    sample: float
+    is_late: bool  # a live one was made some traces ago, so it is rough
 
 
 def new_scorer(n_samples: int, settings: TrackSettings) -> Scorer:
@@ -62,8 +71,8 @@ class Follower:
             else Refiner(settings, self.history, self._slopes, self._scratch)
         )
         self._linker = Linker(settings.layers, settings.link_gap) if settings.link_gap else None
-        self._start, self._is_on_its_trace = settings.start, False
-        self._clicks: dict[int, float] = {}  # by rank: the samples that wait for the next trace
+        self._start = settings.start
+        self._clicks: dict[int, _Click] = {}  # by rank
         self._calibrations, self._gate = -1, (0, 0, 0.0, 0.0)
         self._asked: object = None
         self._n_layers, self._looks_ahead = settings.layers, settings.looks_ahead
@@ -142,8 +151,7 @@ class Follower:
     def _filter(self, traces: Array, count: int, moves: Array, picks: Array) -> None:
         scorer = self.scorer
         if self._start is not None and self.count == self._start[0]:
-            self.follow(self._start[1])
-            self._is_on_its_trace = True
+            self.follow(self._start[1], is_late=False)
         row = scorer.load(traces, count)
         if scorer.calibrations != self._calibrations:
             self._follow_calibration()
@@ -165,7 +173,7 @@ class Follower:
         if self._linker:
             self.refined.append(self._linker.finish(self._link_reach()))
 
-    def follow(self, sample: float, rank: int = 0) -> None:
+    def follow(self, sample: float, rank: int = 0, is_late: bool = True) -> None:
         """From the next trace, put the layer in column `rank` on the echo at `sample`, and keep it there."""
         first, stop = self._window
         if not (first <= sample <= stop - 1 and rank < len(self.layers)):
@@ -173,19 +181,18 @@ class Follower:
                 f"choose a sample from {first} to {stop - 1}, and a layer from 0 to {len(self.layers) - 1}"
             )
         self._stop_waiting()
-        self._clicks[rank] = sample
+        self._clicks[rank] = _Click(sample, is_late)
         self.unmute(sample)
 
     def _take_clicks(self, row: int) -> None:
-        for rank, sample in self._clicks.items():
+        for rank, (sample, is_late) in self._clicks.items():
             described = self._described[min(row, len(self._described) - 1)]
             lesson = lesson_of(sample, self.scorer, self.scorer.rows[:, row], self.reading, described[None])
-            if not self._is_on_its_trace:  # a live click arrives some traces late, so it is rough
+            if is_late:
                 lesson = lesson._replace(offset=0.0)
             steering.teach(self.layers, rank, lesson)
             steering.restart(self.layers, rank, lesson)
         self._clicks.clear()
-        self._is_on_its_trace = False
 
     def release(self, rank: int) -> None:
         """Back to automatic, for the layer in column `rank`."""

@@ -59,10 +59,10 @@ class Line:
     def unaided(self, **settings):
         return self.judge(gs.track(self.samples, **settings))
 
-    def started(self, seed=0, **settings):
-        """One click in the first twentieth of the picked part, scored from there on."""
+    def started(self, seed=0, share=0.05, **settings):
+        """One click in the first `share` of the picked part, scored from there on."""
         rng = np.random.default_rng(seed)
-        click = self.click(self.known[rng.integers(len(self.known) // 20)], rng)
+        click = self.click(self.known[rng.integers(int(share * len(self.known)))], rng)
         return self.judge(gs.track(self.samples, start=click, **settings), [click], click[0])
 
     def guided(self, clicks, **settings):

@@ -1,5 +1,7 @@
 """The tracker on real lines that their authors picked. The benchmark has the whole table."""
 
+from copy import copy
+
 import numpy as np
 import pytest
 
@@ -60,6 +62,20 @@ def test_the_doubtful_stretches_hold_most_wrong_picks(trials):
             doubted[doubt.first : doubt.last + 1] = True
         found.append(doubted[trial.scored[~trial.is_right]])
     assert np.concatenate(found).mean() > 0.8
+
+
+def test_a_click_holds_where_the_bed_is_faint_and_meets_ringing(lines):
+    glacier = lines["ragu-malaspina-2019"]
+    for trace in range(430, 560, 6):
+        click = trace, round(glacier.truth[trace])
+        assert glacier.judge(gs.track(glacier.samples, start=click), [click], trace).score.right > 0.85, trace
+
+
+def test_picks_that_took_a_flat_echo_at_a_fork_come_back_to_the_clicked_layer(lines):
+    snow = copy(lines["fmcw-snowdrift"])
+    snow.samples, snow.truth = snow.samples.repeat(3, 0), snow.truth.repeat(3)
+    snow.known = np.flatnonzero(np.isfinite(snow.truth))
+    assert min(snow.started(seed).score.right for seed in range(3)) > 0.8
 
 
 def test_a_click_on_the_pavement_does_not_jump_to_the_direct_wave(lines):

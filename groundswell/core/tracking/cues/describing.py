@@ -125,7 +125,7 @@ class Hindsight:
     """A whole line's descriptions: the mean of the network's from both directions, made a chunk at a time."""
 
     def __init__(self, traces: Array, scorer: LearntEcho, light: bool) -> None:
-        self._clutter = scorer.clutter
+        self._clutter, self._light = scorer.clutter, light
         self._every = BATCH if light else 1
         self._traces, self._signal, self._stride = traces[:: self._every], scorer.signal, scorer.stride(light)
         self.cell_samples, self.n_cells = (
@@ -150,7 +150,7 @@ class Hindsight:
             range(max(0, first - _RUN_IN), stop),
             range(min(stop + _RUN_IN, len(self._traces)) - 1, first - 1, -1),
         ):
-            network = _new_network(n_samples, self._stride, self._signal.one_sided, self._every > 1)
+            network = _new_network(n_samples, self._stride, self._signal.one_sided, self._light)
             one = np.zeros_like(described[0])
             for n in order:
                 with np.errstate(over="ignore"):

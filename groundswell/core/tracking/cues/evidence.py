@@ -61,7 +61,6 @@ def _join_cues(
     step = layer.step
     # A vehicle standing still sees the same clutter again, which is no new evidence.
     novelty = F32(min(1.0, max(step.stride, 0.25)))
-    weight, against = F32(reading.echo_weight), F32(reading.silence_weight)
     least, loudest = _least_echo(layer), _loudest_echo(layer)
     for polarity in range(len(log_ratio)):
         out, sign = log_ratio[polarity, step.first : step.stop], F32(1 - 2 * polarity)
@@ -70,10 +69,13 @@ def _join_cues(
             continue
         is_other_lobe = len(log_ratio) == 2 and sign * layer.last_score < 0 and layer.lost == 0
         handicap = F32(reading.lobe_lead * layer.record * is_other_lobe)
+        if not reading.hears_echo:
+            copy_scaled(general, float(novelty), out)
+            continue
         for k in range(len(out)):
             score = abs(scores[k]) if step.either_sign else sign * scores[k]
             ratio = unknown_echo(min(score, loudest), temper[k], least)
-            echo = weight * rough_log32(F32(1) + ratio) if ratio > 0 else against * max(ratio, F32(-4))
+            echo = rough_log32(F32(1) + ratio) if ratio > 0 else max(ratio, F32(-4))
             out[k] = novelty * (general[k] + echo - handicap)
 
 
@@ -98,13 +100,10 @@ def _discount_loudness(
             for k in range(len(target)):
                 target[k] = max(target[k], source[k])
         reach += shift
-    discount, clear = F32(reading.echo_weight), F32(reading.clear)
-    per_serious = F32(1 / reading.serious)
+    clear, per_serious = F32(reading.clear), F32(1 / reading.serious)
     for k in range(count):
         kept = min(near[k] * per_serious, F32(1))
-        ratios[k] -= (
-            discount * (F32(1) - kept) * max(rough_log32(F32(1) + max(peaks[k], F32(0))) - clear, F32(0))
-        )
+        ratios[k] -= (F32(1) - kept) * max(rough_log32(F32(1) + max(peaks[k], F32(0))) - clear, F32(0))
 
 
 @lean_kernel
@@ -162,7 +161,7 @@ def weigh_trace(
             hide_echo(own, other.last_sample - first, other.last_score, layer.period, curves[ECHO])
     if layer.learns:
         temper, ratios = curves[TEMPER, first:stop], general[RATIO, first:stop]
-        if layer.stale and reading.echo_weight > 0:
+        if layer.stale and reading.hears_echo:
             _discount_loudness(layer, reading, own, temper, general, rows)
         layer.stale = False
         _join_cues(layer, reading, own, temper, ratios, log_ratio)

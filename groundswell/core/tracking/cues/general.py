@@ -30,7 +30,7 @@ RATIO, NEAR = range(2)
 ASKED, BLENDED, SPARE = range(3)  # rows of work, by cell
 _HIDDEN = -60.0
 _CUT_PERIODS = 1.3  # the network cannot judge a pulse this near the record's end
-_CLICKED_SHARE = 0.5  # of a layer's look; the rest is learnt along its picks, and so it cannot drift off
+_CLICKED_SHARE = 0.5  # of what a layer is like; the rest is learnt along its picks, so it cannot drift off
 _MOST_AGREEMENT = 0.8  # the share of the network's own choice, in a chosen layer that it agrees with
 _LOOK_RATE, _AGREEMENT_RATE, _RECORD_RATE = 0.03, 0.05, 0.02  # of learning, a trace
 _SURE_SUPPORT = 0.3
@@ -105,8 +105,13 @@ def _prefer_the_first(chances: Array, apart: int) -> None:
 
 
 @lean_kernel
+def _clicked_share(layer: Any) -> float:
+    return float(_CLICKED_SHARE + (1 - _CLICKED_SHARE) * layer.nearness)
+
+
+@lean_kernel
 def _compare_looks(layer: Any, described: Array, odds: Array) -> None:
-    held = F32(_CLICKED_SHARE + (1 - _CLICKED_SHARE) * layer.nearness)
+    held = F32(_clicked_share(layer))
     for k in range(len(odds)):
         odds[k] = described[LIKE, k]
     for part in range(LOOK_SIZE):
@@ -151,12 +156,10 @@ def weigh_description(
     _ask(layers, index, reading, described, asked)
     if layer.chosen:
         _compare_looks(layer, described, chances)
-        agreement = _MOST_AGREEMENT * (
-            layer.agreement + layer.nearness * (layer.clicked_agreement - layer.agreement)
-        )
+        clicked = _clicked_share(layer)
+        agreement = _MOST_AGREEMENT * (clicked * layer.clicked_agreement + (1 - clicked) * layer.agreement)
         for k in range(len(chances)):
-            like = max(chances[k], asked[k] - F32(reading.doubt))
-            chances[k] = like + F32(agreement) * (asked[k] - like)
+            chances[k] += F32(agreement) * (asked[k] - chances[k])
         nowhere = _to_chances(layers, index, reading, chances)
         _to_chances(layers, index, reading, asked)
     else:
@@ -190,6 +193,19 @@ def weigh_description(
 
 
 @lean_kernel
+def own_and_rival(chances: Array, centre: int) -> tuple[float, float]:
+    """The probability within two cells of `centre`, and the most that any such stretch apart from it has.
+
+    Where the layer is faint the network favours no place, and that says nothing against a pick.
+    """
+    rival = F32(0)
+    for k in range(len(chances) - 4):
+        stretch = chances[k] + chances[k + 1] + chances[k + 2] + chances[k + 3] + chances[k + 4]
+        rival = max(rival, stretch if abs(k + 2 - centre) > 4 else F32(0))
+    return float(total(chances[max(centre - 2, 0) : centre + 3])), float(rival)
+
+
+@lean_kernel
 def learn_look(layer: Any, reading: Any, described: Array, cells: Array) -> None:
     """Move the look toward that of the last pick, as far as it is sure and the network agrees."""
     centre = int(cell_of(reading, layer.last_sample - layer.offset) + 0.5)
@@ -200,7 +216,8 @@ def learn_look(layer: Any, reading: Any, described: Array, cells: Array) -> None
         layer.record += _RECORD_RATE * (support - layer.record)
     if not layer.chosen:
         return
-    layer.agreement += _AGREEMENT_RATE * (total(cells[ASKED, first:stop]) - layer.agreement)
+    own, rival = own_and_rival(cells[ASKED], centre)
+    layer.agreement += _AGREEMENT_RATE * (own - layer.agreement * (own + rival))
     rate = F32(max(_LOOK_RATE, 1 / (layer.age + 2)) * min(1.0, support / _SURE_SUPPORT))
     for part in range(LOOK_SIZE if support > 1e-6 else 0):
         seen = F32(0)

@@ -9,6 +9,7 @@ from scipy.special import softmax
 from groundswell.core.traces import Array
 from groundswell.core.tracking.cues.batches import Scorer
 from groundswell.core.tracking.cues.design import LIKE, LOOK, LOOK_SIZE
+from groundswell.core.tracking.cues.general import own_and_rival
 from groundswell.core.tracking.fields import READIED, SCORED, TEMPER
 
 _ROUGHNESS_PERIODS = 0.25  # how far off a click on a waveform usually is
@@ -40,6 +41,18 @@ def _main_lobe(sample: float, scorer: Scorer, rows: Array, odds: Array) -> int |
     return int(lobe) if size[lobe] > _CLEAR_SCORE * np.sqrt(scorer.curves[TEMPER, lobe]) else None
 
 
+def _agreement(asked: Array, alike: Array, cell: int) -> float:
+    """The chance that a click is on the layer that the network would choose, from two sets of its log odds.
+
+    What does not stand out even by its own look is likelier a faint part of that layer than another.
+    """
+    (own, rival), (distinct, _) = (
+        own_and_rival(softmax(np.pad(odds, ((0, 0), (0, 1))), axis=1)[:, :-1].mean(0), cell)
+        for odds in (asked, alike)
+    )
+    return own / (own + rival * distinct**2 + 1e-9)
+
+
 def lesson_of(sample: float, scorer: Scorer, rows: Array, reading: Array, described: Array) -> Lesson:
     """`described` is the network's description of the clicked trace, and of any around it."""
     scores = rows[SCORED]
@@ -59,8 +72,9 @@ def lesson_of(sample: float, scorer: Scorer, rows: Array, reading: Array, descri
     weights = softmax(described[:, LIKE, near] - 0.5 * (off[near] / spread) ** 2, axis=1) / len(described)
     look = np.einsum("nk,nlk->l", weights, described[:, LOOK:, near])
     centre = float(weights.sum(0) @ off[near])
-    odds = np.pad(described[:, question], ((0, 0), (0, 1)))
+    odds = described[:, question].copy()
     odds[:, : int(scorer.mute / cell_samples)] = -np.inf
-    agreement = softmax(odds, axis=1)[:, :-1][:, np.abs(off - centre) < 2.5].sum(1).mean()
+    alike = described[:, LIKE] - np.square(described[:, LOOK:] - look[:, None]).sum(1)
+    agreement = _agreement(odds, alike, int(np.abs(off - centre).argmin()))
     offset = 0.0 if scorer.amplitude < 0 else -centre * cell_samples * _KEPT_OFFSET
-    return Lesson(sample, positive_share, strength, look, float(agreement), offset)
+    return Lesson(sample, positive_share, strength, look, agreement, offset)

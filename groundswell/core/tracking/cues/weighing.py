@@ -17,10 +17,8 @@ class Weighing(NamedTuple):
     faintest: float = 0.025  # the probability under which a layer is likelier absent
     most: float = 9.0  # nats for the layer's presence
     reach_cells: int = 1  # how far the layer may have moved since it was described
-    doubt: float = 6.0  # the most that a strange look takes from the network's own choice
     # The echo
-    echo_weight: float = 1.0  # of the logarithm of its evidence for the layer
-    silence_weight: float = 1.0  # of its evidence against
+    hears_echo: bool = True
     clear: float = 1.0  # the nats past which a louder echo is no better than another
     serious: float = 0.3  # unless the network gives it this probability
     # Rivals
@@ -39,12 +37,12 @@ class Weighing(NamedTuple):
 LOBES = Weighing()
 # In one-sided data an echo is mostly speckle, and the ground is often rough.
 LEVELS = Weighing(
-    weight=1.2, least=0.008, enough=1.0, faintest=0.02, echo_weight=0.0, silence_weight=0.0, lead=2.5,
+    weight=1.2, least=0.008, enough=1.0, faintest=0.02, hears_echo=False, lead=2.5,
     chosen_lead=2.0, jump=1e-4, step_gain=2.0, least_step_periods=0.06, most_step_periods=0.5,
 )  # fmt: skip
 # An old description can only say which echo is meant.
 LIGHT = {"weight": 0.5, "most": 0.5, "least": 0.02, "reach_cells": 6, "leeway": 2.5}
-LIGHT |= {"echo_weight": 1.0, "silence_weight": 1.0, "clear": 2.0}
+LIGHT |= {"hears_echo": True, "clear": 2.0}
 # A smoother must be able to undo a wrong turn of the causal picks.
 SMOOTHED = {"leeway": 0.5}
 
