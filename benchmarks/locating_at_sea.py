@@ -30,6 +30,7 @@ SCENES = {
     "Those four, with the source 90 m ahead of the cables": (*EVERYTHING, "ahead"),
 }
 ARRAYS = {"dechorate-6": 0.02, "dechorate-12": 0.02, "polimi-line": 0.005}
+WRONG_SHARES = (0.5, 0.8, 0.9, 1.2)  # of the true speed
 
 
 def any_vibrator(rng):
@@ -143,7 +144,7 @@ def arrays_in_air(page):
                 gs.locate(gather, *given, speed_m_s=speed, receiver_sd_m=receiver_sd_m)
                 for gather in shots["samples"]
             ]
-            for speed in (speed_m_s, 1500, speed_m_s / 2, 0.8 * speed_m_s)
+            for speed in (speed_m_s, 1500, *(share * speed_m_s for share in WRONG_SHARES))
         )
         misses_m = np.abs([fix.position_m for fix in fixes] - shots["sources_m"])
         sds, distances_m = misses_m / [fix.sd[:3] for fix in fixes], np.linalg.norm(misses_m, axis=1)
@@ -159,12 +160,19 @@ def arrays_in_air(page):
         )
     page.text(
         "Loudspeakers in rooms (Di Carlo et al., 2021; Pezzoli et al., 2021), given the speed. The line "
-        "array's truth is its authors' estimate. How far a misfit widens the intervals was set on these "
-        "same shots."
+        "array's truth is its authors' estimate. How far a misfit widens the intervals, and how strongly "
+        "a shot must dispute the speed, were set on these same shots."
     )
     within = ("Within tolerance", "Within 3 sd", "Worst error (m)")
     page.table(
-        ("Array", "`receiver_sd_m`", "Shots", *within, "ok at 1,500 m/s", "At half the speed", "At 80 %"),
+        (
+            "Array",
+            "`receiver_sd_m`",
+            "Shots",
+            *within,
+            "ok at 1,500 m/s",
+            *(f"At {x:.0%}" for x in WRONG_SHARES),
+        ),
         rows,
     )
 

@@ -6,9 +6,10 @@ import numpy as np
 
 from groundswell.core.locating import unknowns as u
 from groundswell.core.locating.compression import Compressor
+from groundswell.core.locating.fitting import Fit, balanced_inverse
 from groundswell.core.locating.matching import Matcher
 from groundswell.core.locating.paths import trace_paths
-from groundswell.core.locating.problem import Problem
+from groundswell.core.locating.problem import SAME_SPEED_SHARE, Problem
 from groundswell.core.locating.resolution import Solution
 from groundswell.core.locating.unknowns import Part
 from groundswell.core.traces import Array
@@ -20,6 +21,9 @@ _MOST_SCATTER_PERIODS, _MOST_OVER_TOLD = (1 / 6, 1 / 12), 2.5  # without `receiv
 _MOST_MISFIT, _MOST_STRAIN_SDS = 0.3, 3.6
 _SURPRISE_CHI2, _USUAL_SNR_SHARE = 16.0, 0.8
 _TOLD_SPEED_SHARE = 0.012
+_LEANING_SHARE = 0.1  # of what is known of the speed, that comes from its being given
+_ANY_SPEED_SHARE = 0.3
+_DISPUTED_SDS = 2.5  # a right speed is disputed by about one such shot in a hundred
 _FAINT_DIRECT_SDS = 4.0
 _STRAINED_PERIODS, _STRAINED_COHERENCE = 0.04, 0.9
 
@@ -112,9 +116,39 @@ def implausible(solution: Solution) -> str:
         return (
             "these receivers cannot tell a late trigger from a wrong speed; check the speed or give the delay"
         )
+    if (speed_m_s := _disputing_speed_m_s(fit)) is not None:
+        return f"the arrivals call for a speed near {speed_m_s:.4g} m/s; check the speed and trigger"
     sd_m = np.sqrt(spread.axes[0] @ covariance[:3, :3] @ spread.axes[0])
     if sd_m > max(0.2 * spread.ranges_m(guess[:3]).min(), 0.4 * spread.wavelength_m):
         return "the receivers span too little to place the source"
     if guess[2] + 4 * np.sqrt(covariance[2, 2]) + 0.08 * spread.wavelength_m < spread.surface_m:
         return "the wave that was found comes from above the sea; check the receiver depths"
     return ""
+
+
+def _disputing_speed_m_s(fit: Fit) -> float | None:
+    """The shot's own speed, if the fix leans on the given one and a likelihood ratio rejects that.
+
+    A small spread trades the speed against the source's lag, so a wrong speed barely shows in the residuals.
+    But no source emits before it is triggered, and that limits the trade.
+    """
+    problem, places = fit.problem, [u.SPEED, u.DELAY]
+    mean, sd = (part[places] for part in problem.prior(problem.parts, fit.guess))
+    free = sd > 0
+    covariance = fit.inverse()[np.ix_(places, places)][np.ix_(free, free)] / np.outer(sd[free], sd[free])
+    if covariance[0, 0] < _LEANING_SHARE:
+        return None
+    normal = balanced_inverse(covariance)
+    pull = normal @ ((fit.guess[places] - mean)[free] / sd[free])
+
+    def likeliest(firmness: float) -> tuple[float, float]:
+        loosened = normal.copy()
+        loosened[0, 0] += firmness - 1
+        best = np.linalg.solve(loosened, pull)
+        if best[1:].sum() < 0 and Part.TRIGGER not in problem.parts:
+            best = np.array([pull[0] / loosened[0, 0], 0])
+        return float(best @ pull), float(mean[0] + best[0] * sd[0])
+
+    (given, _), (own, speed_m_s) = likeliest(1), likeliest((sd[0] / _ANY_SPEED_SHARE / mean[0]) ** 2)
+    far = abs(speed_m_s - mean[0]) > SAME_SPEED_SHARE * mean[0]
+    return speed_m_s if far and own - given > _DISPUTED_SDS**2 else None

@@ -12,7 +12,7 @@ from groundswell.core.locating.budget import ECHOES
 from groundswell.core.locating.compression import Record
 from groundswell.core.locating.consensus import LEAST_CHANNELS, NEAR_CHANNELS, Event, find_events
 from groundswell.core.locating.finding import EARLIER_WAVE, NOTHING_FOUND, Finding, implausible
-from groundswell.core.locating.fitting import STEPS, Fit, Timing, descend, timed
+from groundswell.core.locating.fitting import STEPS, Fit, Timing, descend, rough_scatter_s, timed
 from groundswell.core.locating.fix import Flag
 from groundswell.core.locating.interpolation import read_at
 from groundswell.core.locating.memory import Memory
@@ -112,6 +112,10 @@ class ImpulsiveSearch:
         modelled = model(fit, measured.against, _OPTIONAL, self._memory)
         # A delay no larger than the doubt about the onset is that doubt, and no late trigger.
         doubtful = abs(modelled.fit.guess[DELAY]) < _ONSET_SDS * measured.onset_sd_s
+        # A pulse that changes along the spread bends the times as a delay does, but leaves them scattered.
+        doubtful |= not event.delayed and 2 * rough_scatter_s(modelled.fit.timing) > rough_scatter_s(
+            fit.timing
+        )
         if doubtful and Part.TRIGGER in modelled.fit.problem.parts:
             fit = descend(replace(fit.problem, parts=Part.NONE), guess, measured.against)
             modelled = model(fit, measured.against, Part.FEATHER, self._memory)

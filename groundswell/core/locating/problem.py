@@ -22,6 +22,7 @@ TRIGGER_PERIODS = 15.0
 _RESPONSE_SDS = np.r_[1.0, 0.5 / np.arange(1, u.DEGREE + 1) ** 1.5, 0.5 / np.arange(2, u.DEGREE + 1) ** 1.5]
 _ANYWHERE_WAVELENGTHS = 400.0
 _SPEED_SDS = 3.5
+SAME_SPEED_SHARE = 0.02  # a speed this near the given one is never refused
 _LOOSE_PERIODS = 0.06
 
 
@@ -104,11 +105,11 @@ class Problem:
     def strain(self, guess: Array) -> float:
         """How many deviations the speed and the delay together lie from what was known of them."""
         mean, sd = (part[[u.SPEED, u.DELAY]] for part in self.prior(self.parts, guess))
-        sd[0] = max(sd[0], 0.02 * self.speed_m_s / _SPEED_SDS)
+        sd[0] = max(sd[0], SAME_SPEED_SHARE * self.speed_m_s / _SPEED_SDS)
         return float(np.linalg.norm((guess[[u.SPEED, u.DELAY]] - mean)[sd > 0] / sd[sd > 0]))
 
     def plausible_speed(self, speed_m_s: Array | float) -> Array:
-        reach_m_s = max(_SPEED_SDS * self.speed_sd_m_s, 0.02 * self.speed_m_s)
+        reach_m_s = max(_SPEED_SDS * self.speed_sd_m_s, SAME_SPEED_SHARE * self.speed_m_s)
         return np.asarray(np.abs(speed_m_s - self.speed_m_s) < reach_m_s)
 
     def prior(self, parts: Part, guess: Array) -> tuple[Array, Array]:
