@@ -13,7 +13,7 @@ from groundswell.core.locating.problem import Problem
 from groundswell.core.locating.resolution import Modelled, Solution, model, resolve
 from groundswell.core.locating.seabed import LEAST_COEFFICIENT, with_seabed
 from groundswell.core.locating.shallows import shallow_starts
-from groundswell.core.locating.starts import ghost_restarts, in_phase
+from groundswell.core.locating.starts import ghost_restarts, in_phase, speed_restarts
 from groundswell.core.locating.unknowns import Part
 from groundswell.core.traces import Array
 
@@ -39,18 +39,21 @@ def finish(starts: Iterable[Trial], memory: Memory, least_sds: float) -> tuple[S
     A source's response can pass for a ghost, and an echo left out can favour the wrong start. So while
     either is in doubt, the ghost is tried again from where the best fit ended.
     """
-    fit, matcher = _best_trial(starts)
+    tried = _tried(starts)
+    if any(Part.TRIAL in fit.problem.parts for fit, _ in tried):
+        tried += _tried(start for trial in tried for start in speed_restarts(*trial))
+    fit, matcher = _best(tried)
     afresh = Part.TRIAL in fit.problem.parts and matcher.amplitudes.merit >= least_sds
     shallow = _in_phase(shallow_starts(fit, matcher), matcher) if afresh else []
     best = _refined(fit, matcher, memory, least_sds)
-    if shallow and (found := _refined(*_best_trial(shallow), memory, least_sds)) is not None:
+    if shallow and (found := _refined(*_best(_tried(shallow)), memory, least_sds)) is not None:
         best = found if best is None else max(best, found, key=lambda done: _merit(done[0].fit, done[1]))
     for _ in range(_MOST_RETRIES):
         if best is None or not _in_doubt(best[0].fit):
             break
         fit, matcher = best[0].fit, best[1]
         restarts = *ghost_restarts(fit, matcher.pulse_s), *shallow_starts(fit, matcher)
-        rival = _best_trial(_in_phase(restarts, matcher))
+        rival = _best(_tried(_in_phase(restarts, matcher)))
         if rival[1].likelihood < _RIVAL_SHARE * matcher.likelihood:
             break
         found = _refined(*rival, memory, least_sds)
@@ -64,11 +67,14 @@ def _in_phase(starts: Iterable[tuple[Problem, Array]], matcher: Matcher) -> list
     return [trial for start in starts for trial in in_phase(*start, matcher.fork(), start[0].loose)]
 
 
-def _best_trial(starts: Iterable[Trial]) -> tuple[Fit, Matcher]:
-    tried = [
+def _tried(starts: Iterable[Trial]) -> list[tuple[Fit, Matcher]]:
+    return [
         (descend(problem, guess, matcher.measure, _TRIAL_STEPS, _NEAR_CHI2), matcher)
         for problem, guess, matcher in starts
     ]
+
+
+def _best(tried: list[tuple[Fit, Matcher]]) -> tuple[Fit, Matcher]:
     return max(tried, key=lambda trial: _merit(*trial)) if len(tried) > 1 else tried[0]
 
 

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from groundswell.core.locating import unknowns as u
+from groundswell.core.locating.band import FLAT_SHARE
 from groundswell.core.locating.fitting import Fit, linearise, moved, timed
 from groundswell.core.locating.matching import Matcher
 from groundswell.core.locating.paths import trace_paths
@@ -22,6 +23,8 @@ _MOST_VELOCITIES = 12  # on each side of rest, along each axis
 _VOTERS = 100
 _MOTION_GAIN = 1.15
 _CLEAR_SDS = 5.0
+_FAINT_SDS = 3.0, 25.0  # of the stacked wave; under the first there is none
+_STEPS_A_PERIOD = 12
 
 
 def ghost_starts(problem: Problem, found: Array, pulse_s: float) -> Iterator[tuple[Problem, Array]]:
@@ -37,6 +40,30 @@ def ghost_restarts(fit: Fit, pulse_s: float) -> Iterator[tuple[Problem, Array]]:
     guess[u.BED] = min(guess[u.BED], 0.5) if Part.FAST_BED in parts else guess[u.BED]
     problem = restarted(fit.problem, parts & Part.BED)
     return _ghosted(problem, guess, pulse_s, [0.0, -0.5 if Part.GHOST in parts else 1.0])
+
+
+def speed_restarts(fit: Fit, matcher: Matcher) -> Iterator[tuple[Problem, Array, Matcher]]:
+    """A faint wave can be held by the near channels alone, at a speed that puts the far ones cycles out.
+
+    So the channels are stacked at every speed, with the position following, in case another is better.
+    """
+    problem, amplitudes = fit.problem, matcher.amplitudes
+    if not _FAINT_SDS[0] < amplitudes.merit < _FAINT_SDS[1]:
+        return
+    follows = fit.inverse(fit.prior_sd * (np.arange(u.N_UNKNOWNS) <= u.SPEED))[u.SPEED]
+    follows /= follows[u.SPEED]
+    later_s = fit.timing.slopes @ (follows @ fit.basis)
+    step_s = problem.period_s / _STEPS_A_PERIOD
+    count = int(FLAT_SHARE * matcher.band.half_s / step_s)
+    changes_m_s = np.arange(-count, count + 1) * step_s / (np.abs(later_s).max() + 1e-300)
+    changes_m_s = changes_m_s[problem.plausible_speed(fit.guess[u.SPEED] + changes_m_s) | (changes_m_s == 0)]
+    lags_s = fit.timing.time_s - matcher.matched_s + np.outer(changes_m_s, later_s)
+    places = np.rint(lags_s.T / step_s).astype(int).clip(-count, count) + count
+    matches = matcher.correlation(step_s * np.arange(-count, count + 1)).real
+    scores = amplitudes.expected @ np.take_along_axis(matches, places, 1)
+    scores -= ((fit.guess[u.SPEED] + changes_m_s - problem.speed_m_s) / problem.speed_sd_m_s) ** 2 / 2
+    if abs(change_m_s := changes_m_s[scores.argmax()]) * np.abs(later_s).max() > problem.period_s / 4:
+        yield problem, moved(fit, change_m_s * follows), matcher.fork()
 
 
 def restarted(problem: Problem, echoes: Part) -> Problem:

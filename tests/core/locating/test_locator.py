@@ -20,6 +20,14 @@ def test_stated_intervals_cover_95_percent():
     assert 0.90 <= np.mean(np.array(inside)[:, [0, 2, 3]]) <= 0.98
 
 
+def test_a_faint_wave_is_not_left_at_a_speed_that_only_the_near_channels_fit():
+    cable_m = cables(100)
+    gathers = (shot(receivers_m=cable_m, noise=Noise(-31), seed=seed) for seed in range(100))
+    fixes = [fix for gather in gathers if (fix := gs.locate(gather, cable_m[:, 0], DT_S, SWEEP)).ok]
+    miss_m_s = np.sqrt(np.mean([(fix.speed_m_s - 1510) ** 2 for fix in fixes]))
+    assert len(fixes) > 90 and miss_m_s < 1.7 * np.median([fix.sd[3] for fix in fixes])
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_heavy_tails_bursts_swell_and_bad_channels(seed):
     gains = channel_gains(60, 0.1, 0.03, np.random.default_rng(seed))
