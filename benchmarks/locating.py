@@ -218,6 +218,25 @@ def peers(page):
     )
 
 
+def cost(page):
+    rows = []
+    for name, depth_m, surface in (("The paper's scene", 0, 0), ("Cable at 8 m, with the ghost", 8, -0.9)):
+        receivers_m = cables(depth_m=depth_m)
+        clean = clean_gather(SOURCE_M, receivers_m, SWEEP, DT_S, N_SAMPLES, Sea(surface=surface))
+        gathers = [with_noise(clean, DT_S, Noise(0), np.random.default_rng(seed)) for seed in range(22)]
+        locator, shots = gs.Locator(receivers_m, DT_S, SWEEP, in_plane=True), iter(gathers)
+        assert locator.update(next(shots)).ok
+        work = {
+            "compression": partial(compress, gathers[0], matched(N_SAMPLES + len(SWEEP) - 1)),
+            "rolling": lambda locator=locator, shots=shots: locator.update(next(shots)),
+            "cold": partial(gs.locate, gathers[0], receivers_m, DT_S, SWEEP, in_plane=True),
+        }
+        best = side_by_side(work, 20, time.process_time)
+        rows.append((name, *(f"{best[each] / best['compression']:.1f}" for each in ("rolling", "cold"))))
+    page.text("Cost on 100 x 7,000 samples, in float32 FFT compressions padded so that no lag wraps round.")
+    page.table(("Scene", "Rolling", "From no start"), rows)
+
+
 def scaling(page):
     sweep, rows = described_sweep(SweepSettings(10.0, 100.0, 4.0, 0.25), 0.002), []
     for count in (1, 4):
@@ -282,6 +301,7 @@ def field_shots(page):
 
 
 def run(page):
+    cost(page)
     scaling(page)
     peers(page)
     field_shots(page)

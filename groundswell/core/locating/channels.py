@@ -29,6 +29,10 @@ class Channels:
     traces: Array
     tamed: Array
 
+    def only(self, rows: Array) -> "Channels":
+        """With just these of the live ones."""
+        return Channels(self.rms, self.flags, self.live[rows], self.traces[rows], self.tamed[rows])
+
 
 def check_channels(gather: Array, flags: Array, width: int, sustained_blocks: int = 0) -> Channels:
     """Traces are padded with zeros to `width`. What is loud for under `sustained_blocks` is turned down."""

@@ -1,6 +1,6 @@
 """Pulse compression: correlating with the sweep turns each arrival into a short, symmetric pulse."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +13,7 @@ from groundswell.core.locating.interpolation import REACH
 from groundswell.core.traces import Array
 
 _HARMONICS = (2, 3)
+_ROWS = 16  # at a time, so that their spectra stay in the cache
 _SOFT_SHARE = 0.2  # of the band, at each edge
 _RAYLEIGH_QUARTILE = 0.7585
 _LEAST_SUSTAINED_BLOCKS = 4
@@ -42,6 +43,10 @@ class Compressed:
     envelope: Record
     noise: Array
     first_s: float
+
+    def only(self, rows: Array) -> "Compressed":
+        record, envelope = (replace(each, traces=each.traces[rows]) for each in (self.record, self.envelope))
+        return Compressed(record, envelope, self.noise[rows], self.first_s)
 
 
 @dataclass(frozen=True, slots=True)
@@ -159,22 +164,25 @@ class Compressor:
         (fitted, length), end = self._bridge.shape, self._made_from[2]
         traces[:, end : end + length] = traces[:, end - fitted : end] @ self._bridge
         traces[:, self.width - length :] = traces[:, :fitted] @ self._bridge[::-1, ::-1]
-        spectra = fft.rfft(traces)
-        spectra *= self._filter
         start_s, coarse_s = delay_s - self._lead * self.dt_s, self.dt_s * self.width / self._coarse
         lead, whole, length = (
             int(n * self._coarse / self.width) for n in (self._lead, self._whole, self._length)
         )
-        envelope = np.abs(
-            fft.ifft(spectra[:, self._band] * self._softened, self._coarse)[:, : max(length, 4)]
-        )
+        pulses, envelope = np.empty_like(traces), np.empty((len(traces), max(length, 4)), np.float32)
+        for first in range(0, len(traces), _ROWS):
+            rows = slice(first, first + _ROWS)
+            spectra = fft.rfft(traces[rows])
+            spectra *= self._filter
+            analytic = fft.ifft(spectra[:, self._band] * self._softened, self._coarse, overwrite_x=True)
+            np.abs(analytic[:, : envelope.shape[1]], out=envelope[rows])
+            pulses[rows] = fft.irfft(spectra, self.width, overwrite_x=True)
         quiet = envelope[:, lead : whole + 1 : 1 + (whole - lead) // 300]
         rank = quiet.shape[1] // 4
         noise = np.partition(quiet, rank)[:, rank] / np.float32(_RAYLEIGH_QUARTILE)
         noise = np.maximum(noise, np.float32(1e-6) * envelope.max(1) + np.float32(1e-20))
         envelope /= noise[:, None]
         return Compressed(
-            Record(fft.irfft(spectra, self.width, overwrite_x=True), start_s, self.dt_s, self._length),
+            Record(pulses, start_s, self.dt_s, self._length),
             Record(envelope, start_s, coarse_s, envelope.shape[1]),
             noise * np.float64(2 * self._coarse / self.width),
             delay_s,

@@ -37,7 +37,9 @@ class Envelopes:
 
     @cached_property
     def _evidence(self) -> Array:
-        return np.asarray(np.log1p(np.square(self._record.traces) / 2))
+        evidence: Array = np.square(self._record.traces)
+        evidence /= 2
+        return np.asarray(np.log1p(evidence, out=evidence))
 
     def first_arrivals(self) -> Picks:
         """Each channel's first peak that is neither noise nor a side lobe of a later one."""
@@ -45,6 +47,14 @@ class Envelopes:
         _first_peaks(record.traces, self._peak, self._side_lobes, places)
         found = np.flatnonzero(np.isfinite(places))
         return Picks(found, record.start_s + places[found] * record.dt_s, self._pulse_s / 2)
+
+    def chance_picks(self, time_s: Array) -> float:
+        """How many channels noise alone would give a pick before these times (Rice, 1945)."""
+        a_pulse = np.sqrt(np.pi / 6) * _PICK_SDS * np.exp(-(_PICK_SDS**2) / 2)
+        pulses = (time_s - self._record.start_s).clip(
+            0, self._record.length * self._record.dt_s
+        ) / self._pulse_s
+        return float(-np.expm1(-a_pulse * pulses).sum())
 
     def around(self, time_s: Array, lag_s: Array) -> tuple[Array, Array]:
         """The highest envelope near each arrival, and what a stronger wave's side lobes may add there."""

@@ -63,6 +63,12 @@ class Spread:
     def __len__(self) -> int:
         return len(self.receivers_m)
 
+    def only(self, rows: Array) -> "Spread":
+        free_surface = self.surface_m > -np.inf
+        return Spread(
+            self.receivers_m[rows], self.wavelength_m, self.gradient_per_s, free_surface, self.tow_m_s
+        )
+
     @cached_property
     def cable_direction(self) -> Array | None:
         """The level direction of several cables side by side, or None for any other spread."""

@@ -16,6 +16,7 @@ _CHANNELS = 32
 _STEPS_A_PERIOD = 10
 _FOUND_SDS = 5.0
 LEAST_COEFFICIENT = 0.03
+_APART_PULSES = 10
 _MOST_CANDIDATES = 3
 _BED_GAIN, _FAST_GAIN = 15.0, 8.0  # in log likelihood
 _FAST_RATIOS = (1.04, 1.12, 1.3)
@@ -70,6 +71,8 @@ def _candidates(fit: Fit, matcher: Matcher, leftovers: Leftovers) -> list[tuple[
         power += np.sum(sizes**2, 0)
     sds, coefficients = stack / np.sqrt(power + 1e-300), stack / (power + 1e-300)
     peaks = np.flatnonzero((sds >= np.append(sds[1:], np.inf)) & (sds > np.append(-np.inf, sds[:-1])))
-    peaks = peaks[(sds[peaks] > _FOUND_SDS) & (coefficients[peaks] > LEAST_COEFFICIENT / 2)]
+    # The fit takes up part of a close echo. One that stands apart shows its whole size, or is a side lobe.
+    least = LEAST_COEFFICIENT / np.where(step_s * np.arange(2, count) < _APART_PULSES * matcher.pulse_s, 2, 1)
+    peaks = peaks[(sds[peaks] > _FOUND_SDS) & (coefficients[peaks] > least[peaks])]
     best: Array = peaks[np.argsort(-sds[peaks])[:_MOST_CANDIDATES]]
     return [(float(depths_m[n]), float(coefficients[n])) for n in best if sds[n] > 0.5 * sds[best[0]]]

@@ -35,6 +35,7 @@ _ONE_CHANNEL_SDS = 4.0
 _STRONG_SDS = 6.0
 _LEAST_COHERENCE, _LEAST_REVERSED_COHERENCE = 0.72, 0.85
 _OVERSHADOWING_SDS = 50.0
+_SCOUTS = 500  # channels, mostly the near ones
 _FAINT_SHARE = 0.5  # of the channels, picked
 
 
@@ -49,6 +50,7 @@ class SweptSearch:
     ) -> None:
         self._problem, self._compressed, self._compressor = problem, compressed, compressor
         self._memory, self._matcher = memory, Matcher(compressed, compressor, channels)
+        self._channels = channels
         self._envelopes = Envelopes(compressed.envelope, compressor)
         picks = self._envelopes.first_arrivals()
         self._picks = replace(
@@ -62,9 +64,7 @@ class SweptSearch:
         """A fit at the prediction, or where the envelopes lead from it, unless a wave comes before it."""
         problem, found = replace(self._problem, parts=lead.parts), None
         for guess in () if problem.loose else self._led_guesses(problem, lead):
-            matcher = self._matcher.fork()
-            matcher.polarity = lead.polarity
-            other = self._verify([(problem, guess, matcher)], _FOLLOWED_SDS)
+            other = self._led(lead, guess, _FOLLOWED_SDS)
             if (
                 other is not None
                 and not self._follows_a_wave(other)
@@ -140,6 +140,8 @@ class SweptSearch:
 
     def _fitted(self, event: Event) -> Finding | None:
         """If the channels do not share one phase along the wavefront, let each find its own."""
+        if (found := self._scouted(event)) is not None:
+            return found
         found = None if self._problem.loose else self._verify(self._starts(event, False), _FOUND_SDS)
         if len(event.channels) and (found is None or found.strained):
             other = self._verify(self._starts(event, True), _FOUND_SDS)
@@ -147,6 +149,32 @@ class SweptSearch:
         return found or (
             self._verify(self._starts(event, False), _FOUND_SDS) if self._problem.loose else None
         )
+
+    def _scouted(self, event: Event) -> Finding | None:
+        """On a large spread, a plain wave's starts are tried on some channels, and only the best on all."""
+        problem, spread = self._problem, self._problem.spread
+        if len(spread) < 2 * _SCOUTS or problem.loose or len(event.channels) < _SCOUTS:
+            return None
+        by_range = np.argsort(spread.ranges_m(event.guess[:3]))
+        rows = np.sort(by_range[np.unique((np.linspace(0, 1, _SCOUTS) ** 3 * (len(spread) - 1)).astype(int))])
+        scout = SweptSearch(
+            replace(problem, spread=spread.only(rows)),
+            self._compressed.only(rows),
+            self._compressor,
+            self._channels.only(rows),
+            Memory(),
+        )
+        first = scout._verify(scout._starts(event, False), _FOUND_SDS)
+        if first is None or first.strained:
+            return None
+        lead = first.lead(first.solution.fit.state, first.solution.covariance)
+        found = self._led(lead, lead.guess, _FOUND_SDS)
+        return found if found is not None and found.is_as_led(lead) and not found.strained else None
+
+    def _led(self, lead: Lead, guess: Array, least_sds: float) -> Finding | None:
+        matcher = self._matcher.fork()
+        matcher.polarity = lead.polarity
+        return self._verify([(replace(self._problem, parts=lead.parts), guess, matcher)], least_sds)
 
     def _starts(self, event: Event, loose: bool) -> Iterator[Trial]:
         problem = replace(self._problem, parts=Part.TRIAL | Part.TRIGGER if event.delayed else Part.TRIAL)
@@ -165,9 +193,9 @@ class SweptSearch:
             yield self._envelopes.climb(problem, lead.guess, lead.covariance, lag_s)
 
     def _follows_a_wave(self, found: Finding) -> bool:
-        picks = self._picks
-        early = picks.time_s < found.solution.fit.timing.time_s[picks.channel] - 3 * picks.tolerance_s
-        return bool(early.sum() >= LEAST_CHANNELS + 0.05 * len(self._problem.spread))
+        picks, time_s = self._picks, found.solution.fit.timing.time_s
+        early = picks.time_s < time_s[picks.channel] - 3 * picks.tolerance_s
+        return bool(early.sum() - self._envelopes.chance_picks(time_s) >= LEAST_CHANNELS + 0.05 * len(time_s))
 
     def _verify(self, starts: Iterable[Trial], least_sds: float) -> Finding | None:
         found = finish(starts, self._memory, least_sds)

@@ -73,7 +73,7 @@ def compare(
 
     `source` is the emitted spectrum, and `shapes` are the complex derivatives of its logarithm.
     `direct_slopes` are those of the direct wave's time by the level distance and by z, which are also the
-    first two causes. Only the lower triangle of `products` is filled.
+    first two causes. Only the lower triangle of `products` is sure to be filled.
     """
     bins, causes, count = len(turn), lag_slopes.shape[1], products.shape[1]
     columns, real, imaginary = np.empty((count, 2 * bins)), np.empty(bins), np.empty(bins)
@@ -120,12 +120,26 @@ def compare(
                     real[k] * c[k] - imaginary[k] * d[k],
                     real[k] * d[k] + imaginary[k] * c[k],
                 )
-        for i in range(count):
-            for j in range(i + 1):
-                total = 0.0
-                for k in range(2 * bins):
-                    total += columns[i, k] * columns[j, k]
-                products[n, i, j] = total
+        _gram(columns, products[n])
+
+
+@kernel(nogil=True, vector_math=True)
+def _gram(columns: Array, products: Array) -> None:
+    """The lower triangle, in tiles of two by four: one sum at a time would only wait for memory."""
+    last = len(columns) - 1
+    for i in range(last, -1, -2):
+        h = max(i - 1, 0)
+        for j in range(0, i + 1, 4):
+            b, c, d = min(j + 1, last), min(j + 2, last), min(j + 3, last)
+            ia = ib = ic = id_ = ha = hb = hc = hd = 0.0
+            for k in range(columns.shape[1]):
+                one, other = columns[i, k], columns[h, k]
+                ia, ha = ia + one * columns[j, k], ha + other * columns[j, k]
+                ib, hb = ib + one * columns[b, k], hb + other * columns[b, k]
+                ic, hc = ic + one * columns[c, k], hc + other * columns[c, k]
+                id_, hd = id_ + one * columns[d, k], hd + other * columns[d, k]
+            products[i, j], products[i, b], products[i, c], products[i, d] = ia, ib, ic, id_
+            products[h, j], products[h, b], products[h, c], products[h, d] = ha, hb, hc, hd
 
 
 @kernel(nogil=True, vector_math=True)
