@@ -24,6 +24,7 @@ _COSTS = {
     Part.TOW: 2.0,
     Part.MOTION: 2.0,
 }
+_STANDING_COST = 6.0  # of receivers that move between shots and yet stand still during them
 # A lag that is fitted by chance costs tenfold in depth, so within this margin it is only a doubt.
 _LATE = Part.FIELD | Part.LAG | Part.TURNED
 _TEXTBOOK_MARGIN = 4.0
@@ -48,7 +49,8 @@ def choose(fit: Fit, optional: Part) -> Choice:
     fixed = problem.parts & ECHOES
     if fit.scatter.shaped:  # a wave that the model cannot match is not the pilot
         fixed, optional = fixed | Part.FIELD | optional & Part.RESPONSE, optional & ~Part.RESPONSE
-    textbook = not (fit.scatter.total_s or problem.spread.tow_m_s.any() or Part.BED in fixed)
+    textbook = not (fit.scatter.total_s or Part.BED in fixed)
+    towed = bool(problem.spread.tow_m_s.any())
     best = problem.parts & (optional | Part.FIELD) | fixed
     if best != fixed or not textbook:
         best |= Part.FIELD
@@ -62,6 +64,7 @@ def choose(fit: Fit, optional: Part) -> Choice:
         best = better
     if (
         textbook
+        and not towed
         and best != fixed
         and best in fixed | _LATE
         and tried[fixed][0] > tried[best][0] - _TEXTBOOK_MARGIN
@@ -72,8 +75,12 @@ def choose(fit: Fit, optional: Part) -> Choice:
         )
     evidence, step, covariance = tried[best]
     doubts, to_state = {}, fit.to_state()
-    for part in optional & ~Part.TRIGGER:  # a trigger that is out by periods is a fault, and no uncertainty
-        other_evidence, other_step, other_covariance = tried[(best | Part.FIELD) ^ part]
+    # A trigger that is out by periods is a fault, and no uncertainty.
+    others = {part: (best | Part.FIELD) ^ part for part in optional & ~Part.TRIGGER}
+    if towed and Part.FIELD not in best:
+        others[Part.TOW] = best | Part.FIELD
+    for part, other in others.items():
+        other_evidence, other_step, other_covariance = tried[other]
         if (chance := 1 / (1 + np.exp(min(evidence - other_evidence, 50)))) > _LEAST_CHANCE[bool(best)]:
             apart = to_state @ (other_step - step)
             sizes, axes = np.linalg.eigh((other_covariance - covariance)[:3, :3])
@@ -95,7 +102,8 @@ def _near(parts: Part, optional: Part) -> list[Part]:
 def _cost(parts: Part, tow_known: bool) -> float:
     """Under a real sea, a tow that nobody stated is as likely as none."""
     free = Part.TOW if parts & (ECHOES | Part.FEATHER) and not tow_known else Part.NONE
-    return sum(cost for part, cost in _COSTS.items() if part in parts & ~free)
+    standing = tow_known and Part.FIELD not in parts
+    return sum(cost for part, cost in _COSTS.items() if part in parts & ~free) + _STANDING_COST * standing
 
 
 def _solved(fit: Fit, options: list[Part]) -> tuple[Array, Array, Array]:

@@ -134,7 +134,7 @@ class Follower:
         fit, terms = found.solution.fit, found.solution.terms
         self._memory.learn(fit, channels.live, len(channels.flags))
         fresh = 1 - self._memory.repeating
-        passing = terms[NOISE] + fresh * terms[RECEIVERS]
+        passing = (1 - self._memory.repeating_noise) * terms[NOISE] + fresh * terms[RECEIVERS]
         self.track.correct(fix, passing, fresh * terms[CABLE] + terms[ECHOES], fit.problem.spread)
         return replace(fix, filtered=self.track.estimate())
 

@@ -15,12 +15,16 @@ _KEPT = np.array([0.0, 0.7, 0.95])  # from one shot to the next
 # An error that repeats is counted this many times over, so that all shots together make little of it.
 _REPEATS = 3 / (1 - _KEPT[-1])
 _SCORE_KEPT, _MOST_SCORE, _CHANGE = 0.9, 6.0, 12.0
+_ALIKE_SDS = 3.0
 _EVERYTHING = Part.FIELD | Part.RESPONSE | Part.TRIGGER | Part.WATER | Part.FEATHER | Part.TOW
 _PASSING = np.setdiff1d(np.arange(N_UNKNOWNS), LASTING)
 
 
 class Memory:
-    """`repeating` is the share of the channels' scatter that is the same from shot to shot."""
+    """`repeating` is the share of the channels' scatter that is the same from shot to shot.
+
+    `repeating_noise` is that share of their noise, as when echoes or a ship's own sound follow the trigger.
+    """
 
     def __init__(self) -> None:
         self._normals = np.zeros((len(_KEPT), len(LASTING), len(LASTING)))
@@ -28,7 +32,8 @@ class Memory:
         self._gains = np.zeros(len(_KEPT))
         self._residual_s = np.empty(0)
         self._alike = self._power = 0.0
-        self.repeating = 1.0
+        self._noise_sds = np.empty(0)
+        self.repeating, self.repeating_noise = 1.0, 0.0
 
     def recall(self, fit: Fit) -> Recalled | None:
         """What to add to this shot, if it agrees with those before."""
@@ -51,6 +56,7 @@ class Memory:
     def learn(self, fit: Fit, channels: Array, n_channels: int) -> None:
         """Take in the fit that `recall` last saw. Its rows are those `channels`."""
         self._compare(fit, channels, n_channels)
+        self._compare_noise(fit, channels, n_channels)
         timing, scatter = fit.timing, fit.scatter
         repeats = 1 + (_REPEATS - 1) * self.repeating
         weights = fit.weights / (1 + fit.weights * (repeats - 1) * scatter.own_s**2)
@@ -62,14 +68,15 @@ class Memory:
             design.T @ pulls + trust * fit.basis @ timing.shape_normal @ fit.basis.T,
             timing.shift_s @ pulls + trust * fit.basis @ timing.shape_gradient,
         )
-        kept = self._gains >= -_CHANGE
+        news = 1 / (1 + (_REPEATS - 1) * self.repeating_noise)
+        normal, pull, kept = news * normal, news * pull, self._gains >= -_CHANGE
         self._normals = _KEPT[:, None, None] * (kept[:, None, None] * self._normals + normal)
         self._pulls = _KEPT[:, None] * (kept[:, None] * self._pulls + pull + normal @ fit.guess[LASTING])
         scores = _SCORE_KEPT * self._scores + self._gains
         self._scores = np.maximum(scores - scores.max(), -_MOST_SCORE)
 
     def _compare(self, fit: Fit, channels: Array, n_channels: int) -> None:
-        """Noise is new on every shot, so what two shots' residuals share is scatter that repeats."""
+        """Noise is mostly new on every shot, so what two shots' residuals share is scatter that repeats."""
         timing, scatter_s = fit.timing, fit.scatter.total_s
         residual_s = np.zeros(n_channels)
         if scatter_s:
@@ -82,6 +89,15 @@ class Memory:
                 self._power = _SCORE_KEPT * self._power + float(residual_s @ residual_s - noise)
                 self.repeating = float(np.clip(self._alike / self._power, 0, 1)) if self._power > 0 else 1.0
         self._residual_s = residual_s
+
+    def _compare_noise(self, fit: Fit, channels: Array, n_channels: int) -> None:
+        """With no scatter the residuals are noise, and only a likeness far beyond chance counts."""
+        sds, last, self.repeating_noise = np.zeros(n_channels), self._noise_sds, 0.0
+        if not fit.scatter.total_s:
+            sds[channels] = fit.timing.shift_s * np.sqrt(fit.weights)
+        if len(last) == n_channels and sds @ last > _ALIKE_SDS * np.linalg.norm(sds * last):
+            self.repeating_noise = float(sds @ last / np.linalg.norm(sds) / np.linalg.norm(last))
+        self._noise_sds = sds
 
 
 def _lasting(fit: Fit, normal: Array, gradient: Array) -> tuple[Array, Array]:

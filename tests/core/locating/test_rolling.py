@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import groundswell as gs
-from groundswell.simulators.streamer import Noise, Sea, cables
+from groundswell.core.locating.swept import SweptSearch
+from groundswell.simulators.streamer import Noise, Sea, cables, clean_gather, with_noise
 from tests.core.locating.scenes import DT_S, SWEEP, X_M, assert_found, shot
 
 
@@ -57,3 +58,32 @@ def test_the_source_is_towed_with_moving_receivers():
         fix = locator.update(shot(seed=n) if n < 4 else None, 10 * n, X_M + 25 * n)
     assert_found(fix.filtered, (190, 0, 60))
     assert fix.filtered.velocity_m_s[0] == pytest.approx(2.5, abs=0.05)
+
+
+def test_receivers_that_stand_still_during_each_shot_are_not_taken_to_be_towed():
+    locator = gs.Locator(X_M, DT_S, SWEEP)
+    for n in range(8):
+        fix = locator.update(shot(noise=Noise(5), seed=n), 10 * n, X_M + 25 * n)
+    assert_found(fix.filtered, (265, 0, 60), 0.04)
+    assert fix.sd[2] < 0.03
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_noise_that_repeats_is_neither_averaged_nor_taken_for_evidence(seed):
+    locator, gather = gs.Locator(X_M, DT_S, SWEEP), shot(seed=seed)
+    first, *_, last = (locator.update(gather) for _ in range(15))
+    np.testing.assert_allclose(last.filtered.position_m, first.position_m, atol=0.02)
+    assert last.filtered.sd[0] > 0.95 * first.sd[0]
+
+
+def test_a_large_spread_is_searched_on_some_channels_and_then_followed(monkeypatch):
+    receivers_m, source_m = cables(480, depth_m=8, count=3), (300, 30, 100)
+    sea, searches, acquire = Sea(surface=-0.9), [], SweptSearch.acquire
+    clean = clean_gather(np.array(source_m), receivers_m, SWEEP, DT_S, 3200, sea)
+    monkeypatch.setattr(SweptSearch, "acquire", lambda self: searches.append(1) or acquire(self))
+    locator, rng = gs.Locator(receivers_m, DT_S, SWEEP), np.random.default_rng(0)
+    for _ in range(3):
+        fix = locator.update(with_noise(clean, DT_S, Noise(-5), rng))
+        assert_found(fix, source_m, 0.05)
+        assert np.isfinite(fix.residual_s).sum() > 500
+    assert len(searches) == 1
