@@ -173,8 +173,9 @@ class Compressor:
             rows = slice(first, first + _ROWS)
             spectra = fft.rfft(traces[rows])
             spectra *= self._filter
-            analytic = fft.ifft(spectra[:, self._band] * self._softened, self._coarse, overwrite_x=True)
-            np.abs(analytic[:, : envelope.shape[1]], out=envelope[rows])
+            analytic = np.zeros((len(spectra), self._coarse), np.complex64)
+            np.multiply(spectra[:, self._band], self._softened, out=analytic[:, : len(self._softened)])
+            np.abs(fft.ifft(analytic, overwrite_x=True)[:, : envelope.shape[1]], out=envelope[rows])
             pulses[rows] = fft.irfft(spectra, self.width, overwrite_x=True)
         quiet = envelope[:, lead : whole + 1 : 1 + (whole - lead) // 300]
         rank = quiet.shape[1] // 4

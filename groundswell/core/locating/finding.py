@@ -6,7 +6,7 @@ import numpy as np
 
 from groundswell.core.locating import unknowns as u
 from groundswell.core.locating.compression import Compressor
-from groundswell.core.locating.fitting import Fit, balanced_inverse
+from groundswell.core.locating.fitting import balanced_inverse
 from groundswell.core.locating.matching import Matcher
 from groundswell.core.locating.paths import trace_paths
 from groundswell.core.locating.problem import SAME_SPEED_SHARE, Problem
@@ -116,7 +116,7 @@ def implausible(solution: Solution) -> str:
         return (
             "these receivers cannot tell a late trigger from a wrong speed; check the speed or give the delay"
         )
-    if (speed_m_s := _disputing_speed_m_s(fit)) is not None:
+    if (speed_m_s := _disputing_speed_m_s(solution)) is not None:
         return f"the arrivals call for a speed near {speed_m_s:.4g} m/s; check the speed and trigger"
     sd_m = np.sqrt(spread.axes[0] @ covariance[:3, :3] @ spread.axes[0])
     if sd_m > max(0.2 * spread.ranges_m(guess[:3]).min(), 0.4 * spread.wavelength_m):
@@ -126,13 +126,15 @@ def implausible(solution: Solution) -> str:
     return ""
 
 
-def _disputing_speed_m_s(fit: Fit) -> float | None:
+def _disputing_speed_m_s(solution: Solution) -> float | None:
     """The shot's own speed, if the fix leans on the given one and a likelihood ratio rejects that.
 
     A small spread trades the speed against the source's lag, so a wrong speed barely shows in the residuals.
     But no source emits before it is triggered, and that limits the trade.
     """
-    problem, places = fit.problem, [u.SPEED, u.DELAY]
+    fit, problem, places = solution.fit, solution.fit.problem, [u.SPEED, u.DELAY]
+    if solution.covariance[3, 3] < _LEANING_SHARE * problem.speed_sd_m_s**2:  # spares a large spread the rest
+        return None
     mean, sd = (part[places] for part in problem.prior(problem.parts, fit.guess))
     free = sd > 0
     covariance = fit.inverse()[np.ix_(places, places)][np.ix_(free, free)] / np.outer(sd[free], sd[free])
