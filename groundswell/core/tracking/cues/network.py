@@ -23,6 +23,12 @@ _STAGE = np.dtype(
 _CONTEXT = 0  # as a number of taps
 
 
+def _aligned(size: int) -> Array:
+    """Zeros in which no row of a tile straddles two cache lines."""
+    room = np.zeros(size + tiles.COLUMNS, F32)
+    return room[-room.ctypes.data // room.itemsize % tiles.COLUMNS :][:size]
+
+
 @cache
 def _weights() -> tuple[Array, dict[str, int]]:
     """One array, in the order of use: for each tile of channels, its biases and then its rows."""
@@ -30,9 +36,8 @@ def _weights() -> tuple[Array, dict[str, int]]:
         parts = [np.roll(stored[stage.name], 1, 0).astype(F32) for stage in design.STAGES]
     starts = np.cumsum([0, *(part.size for part in parts)]).tolist()
     tiled = [part.reshape(len(part), -1, tiles.COLUMNS).swapaxes(0, 1).ravel() for part in parts]
-    return np.concatenate(tiled), {
-        stage.name: start for stage, start in zip(design.STAGES, starts, strict=False)
-    }
+    joined = np.concatenate(tiled, out=_aligned(starts[-1]))
+    return joined, {stage.name: start for stage, start in zip(design.STAGES, starts, strict=False)}
 
 
 @cache
@@ -54,7 +59,7 @@ def _plan(n_cells: int) -> tuple[Array, int]:
         used = rings[stage.source], rings[stage.plus] if stage.plus else none, rings[stage.name]
         stages.append((*used, stage.taps, stage.cells, _weights()[1][stage.name], stage.rectified))
     # The last tile of a stage reads past its end, and drops what it gets from there.
-    return np.array(stages, _STAGE), size + 2 * tiles.ROWS * max(design.CHANNELS.values())
+    return np.array(stages, _STAGE), size + 2 * tiles.MOST_ROWS * max(design.CHANNELS.values())
 
 
 def cell_count(n_samples: int, stride: float) -> int:
@@ -77,9 +82,9 @@ class Network:
         n_points, self.n_cells = math.ceil(n_samples / stride), cell_count(n_samples, stride)
         stages, size = _plan(_padded(self.n_cells))
         rows = np.zeros((views.MEMORY_ROWS + views.WORK_ROWS + views.N_VIEWS, n_points), F32)
-        tile, seen = np.zeros((tiles.ROWS, tiles.COLUMNS), F32), np.zeros(1, np.int64)
+        seen = np.zeros(1, np.int64)
         self.describe = bind(
-            _describe, _weights()[0], stages, np.zeros(size, F32), rows, tile, seen, float(stride), one_sided,
+            _describe, _weights()[0], stages, _aligned(size), rows, seen, float(stride), one_sided,
             examples=(rows[0], rows),
         )  # fmt: skip
 
@@ -90,31 +95,26 @@ def _slot(ring: Any, seen: int, turns_ago: int) -> int:
 
 
 @lean_kernel
-def _convolve(stage: Any, weights: Array, seen: int, memory: Array, tile: Array) -> None:
+def _convolve(stage: Any, weights: Array, seen: int, memory: Array) -> None:
     source, plus, result = stage.source, stage.plus, stage.result
     step, length = (2 - stage.cells % 2) * source.channels, stage.cells * source.channels
-    before = (stage.cells - 1) // 2 * source.channels
+    before, halvings = (stage.cells - 1) // 2 * source.channels, plus.level - result.level
     floor, target = F32(0 if stage.rectified else -1e30), _slot(result, seen, 0)
-    added = _slot(plus, seen, 0) if plus.slots else 0
-    for column in range(0, result.channels, tiles.COLUMNS):
+    added, width = _slot(plus, seen, 0) if plus.slots else 0, result.channels
+    oldest, end = _slot(source, seen, stage.taps - 1), source.start + source.slots * source.slot_size
+    for column in range(0, width, tiles.COLUMNS):
         own = stage.weights + column * (1 + stage.taps * length)
         for first in range(0, result.cells, tiles.ROWS):
-            for r in range(tiles.ROWS):
-                for c in range(tiles.COLUMNS):
-                    tile[r, c] = weights[np.uint64(own + c)]
+            tile, slot = tiles.of_biases(weights, own), oldest
             for tap in range(stage.taps):
-                at = _slot(source, seen, stage.taps - 1 - tap) + first * step - before
-                tiles.add_product(
-                    memory, at, step, weights, own + (1 + tap * length) * tiles.COLUMNS, length, tile
+                at, tap_weights = slot + first * step - before, own + (1 + tap * length) * tiles.COLUMNS
+                tile = tiles.plus_product(tile, memory, at, step, weights, tap_weights, length)
+                slot = slot + source.slot_size if slot + source.slot_size < end else source.start
+            if plus.slots:
+                tile = tiles.plus_rows(
+                    tile, memory, added + (first >> halvings) * width + column, width, halvings
                 )
-            for r in range(min(tiles.ROWS, result.cells - first)):
-                if plus.slots:
-                    other = added + ((first + r) >> (plus.level - result.level)) * result.channels + column
-                    for c in range(tiles.COLUMNS):
-                        tile[r, c] += memory[np.uint64(other + c)]
-                out = target + (first + r) * result.channels + column
-                for c in range(tiles.COLUMNS):
-                    memory[np.uint64(out + c)] = max(tile[r, c], floor)
+            tiles.store(tile, floor, memory, target + first * width + column, width, result.cells - first)
 
 
 @lean_kernel
@@ -137,7 +137,6 @@ def _describe(
     stages: Array,
     memory: Array,
     rows: Array,
-    tile: Array,
     count: Array,
     stride: float,
     one_sided: bool,
@@ -156,7 +155,7 @@ def _describe(
             if stage.taps == _CONTEXT:
                 _add_context(stage, seen, memory)
             else:
-                _convolve(stage, weights, seen, memory, tile)
+                _convolve(stage, weights, seen, memory)
     last = memory[stages[len(stages) - 1].result.start :]
     for cell in range(out.shape[1]):
         for output in range(design.N_OUTPUTS):
