@@ -14,6 +14,7 @@ from groundswell.core.tracking.cues.evidence import weigh_trace
 from groundswell.core.tracking.cues.general import find_surface, learn_look, weigh_description
 from groundswell.core.tracking.fields import DELAY_PRIOR, LIKELIHOOD, PRESENCE, SAMPLE, SD, SUPPORT
 from groundswell.core.tracking.ordering import keep_order
+from groundswell.core.tracking.simd import lanes
 from groundswell.core.tracking.simd.vector import fill, lean_kernel
 
 # A learnt chain's chances a trace. A layer is born near where it was last seen, but for the far share.
@@ -21,6 +22,8 @@ _BIRTH, _DEATH, _FAR_SHARE = 1e-4, 1e-4, 0.02
 SMOOTH_STEP_PERIODS = 1 / 24  # the step sd assumed until a layer shows its own
 _TRAILING_RATE = 0.25
 _PROVEN_RECORD = 0.6
+_FIRM_PRESENCE, _FIRM_SHARE = 0.9999, 0.75
+_LONGEST_BEAM_STRIDE = 4  # spacings
 _MOST_LOST = 100  # traces over which the search for a chosen layer widens
 
 
@@ -49,6 +52,17 @@ def _plan_step(layer: Any, reading: Any, stride: float, shift: int, sloped: bool
         wander = 3 * math.sqrt(layer.step_variance * (lost + stride))
         step.reach = (1.5 if layer.chosen else 2) * layer.period + wander
         step.far_share = far_share if layer.learns else 0.0 if layer.chosen and not layer.numbered else 1.0
+
+
+@lean_kernel
+def _plan_gate(layer: Any, reading: Any) -> None:
+    step, first, stop = layer.step, layer.gate[0], layer.gate[1]
+    width = lanes.WIDTH * math.ceil(reading.beam_periods * layer.period / lanes.WIDTH)
+    is_held = layer.firm and not (layer.stale or layer.barred) and step.fresh < 0 and math.isnan(layer.pin)
+    if is_held and 0 < width < stop - first and step.stride < _LONGEST_BEAM_STRIDE:
+        first = min(max(int(layer.last_sample) - width // 2, first), stop - width)
+        stop = first + width
+    step.first, step.stop = first, stop
 
 
 @lean_kernel
@@ -145,6 +159,7 @@ def run_filter(
             step = layer.step
             _plan_step(layer, reading, move[fields.STRIDE], int(move[fields.SHIFT]), len(slopes) > 1)
             layer.stale |= is_new
+            _plan_gate(layer, reading)
             if layer.learns and layer.stale:
                 weigh_description(layers, index, reading, description, cells, general[index])
             weigh_trace(layers, index, reading, scores[n], curves, general[index], usable, rows)
@@ -162,8 +177,10 @@ def run_filter(
             layer.absent = UNIT * absent / (present + absent)
 
             presence, sample, sd, score = present / (present + absent), np.nan, np.nan, 0.0
+            layer.firm = presence > _FIRM_PRESENCE
             if presence > 0.5:
                 sample, sd, share = estimate(step, rows, present, layer.mean, -1, scratch[transitions.MIXED])
+                layer.firm &= share > _FIRM_SHARE
                 presence *= share
                 score = scores[n, min(max(int(sample + 0.5), 0), scores.shape[1] - 1)]
                 if presence <= 0.5:

@@ -245,7 +245,7 @@ class Follower:
         gate = (max(first, min(scorer.mute, stop - 1)), stop, scorer.period, scorer.amplitude)
         if gate != self._gate:
             step, self._gate = layers["step"], gate
-            step["first"], step["stop"], layers["period"], step["amplitude"] = gate
+            layers["gate"], layers["period"], step["amplitude"] = gate[:2], *gate[2:]
             step["either_sign"] = self.settings.polarity == "free" and scorer.amplitude != 0
             was_the_direct_wave = layers["last_sample"] < scorer.mute - scorer.period / 2
             steering.forget(layers, was_the_direct_wave)

@@ -149,13 +149,14 @@ def test_transitions_widen_with_the_distance_between_traces():
 @pytest.mark.parametrize("fixed", [True, False])
 def test_a_million_traces_stay_finite(fixed):
     rng = np.random.default_rng(0)
-    traces = paper.observe(paper.random_walk(20_480, 64, 1.0, 0.01, 0.01, rng), 15, 64, rng)
+    truth = paper.random_walk(20_000, 64, 1.0, 0.01, 0.01, rng)
+    traces = paper.observe(truth, 15, 64, rng)
     model = gs.TrackModel(paper.wavelet(15), 1, 1, 0.01, 0.01) if fixed else None
     follower = Follower(64, TrackSettings(model=model, cues="light"))
     found = [np.isfinite(follower.push(traces)[:, 0]).mean() for _ in range(50)]
     assert np.isfinite(follower.posterior).all()
-    assert found[-1] == pytest.approx(found[1], abs=0.01)
-    assert 0.3 < found[-1] < 0.7
+    assert found == pytest.approx([np.isfinite(truth).mean()] * 50, abs=0.1)
+    assert np.mean(found[25:]) == pytest.approx(np.mean(found[:25]), abs=0.01)
 
 
 def test_em_raises_the_likelihood_and_finds_the_true_model():

@@ -36,6 +36,12 @@ def test_pure_noise_gives_picks_on_at_most_one_percent(n_samples, colour):
         assert np.isfinite(gs.track(noise, **settings).sample).mean() <= 0.01, settings
 
 
+@pytest.mark.parametrize("method", ["causal", "smooth", "viterbi"])
+def test_light_cues_look_beyond_a_firm_layer_once_it_has_stepped_away(method):
+    truth = FOLD + 110 * (N >= 333)
+    assert on(gs.track(scene((truth, 1.0)), cues="light", method=method), truth) > 0.98
+
+
 @pytest.mark.parametrize("e_fold", [40, 100, -100])
 def test_noise_that_changes_with_depth_under_a_loud_direct_wave_gives_no_picks(e_fold):
     noise = scene((40.0, 0.0), noise_sd=1) * np.exp(-np.arange(320) / e_fold)

@@ -126,7 +126,8 @@ class LearntEcho(Scorer):
 
     def _learn(self, good: slice | Array) -> None:
         changed, count = False, len(self.raw[good])
-        every = _PULSE_EVERY_BATCHES if self.batches < _SETTLED_BATCHES else _SETTLED_EVERY_BATCHES
+        is_settled = self.batches >= _SETTLED_BATCHES
+        every = _SETTLED_EVERY_BATCHES * self.learns_every if is_settled else _PULSE_EVERY_BATCHES
         if self.batches < EAGER_BATCHES or self.batches % every == 0 or self._doubted:
             stop = good.stop if isinstance(good, slice) else BATCH
             if self.batches == 0 or self._doubted or self.batches.bit_count() == 1:

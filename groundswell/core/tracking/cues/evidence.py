@@ -23,7 +23,8 @@ RULED_OUT = -2 * SPAN
 # The weakest echo looked for, in noise units. It is higher in white noise, where each trace is a new chance.
 _WEAKEST_COHERENT, _WHITE_EXTRA = F32(0.9), F32(1.2)
 _MAX_BLIND_TRACES = 6
-_UNCHOSEN_SUPPORT = 0.9  # on strange ground the network is too sure which layer is wanted
+# On strange ground the network is too sure which layer is wanted, until it has long said the same.
+_UNPROVEN_BELIEF, _BELIEF_BY_RECORD = 0.65, 0.5
 
 
 @lean_kernel
@@ -144,7 +145,7 @@ def weigh_trace(
     own = rows[SCORES, 0, first:stop]
     layer.blind = 0 if usable else layer.blind + 1
     if layer.learns:
-        belief = 1.0 if layer.chosen else _UNCHOSEN_SUPPORT
+        belief = 1.0 if layer.chosen else _UNPROVEN_BELIEF + _BELIEF_BY_RECORD * layer.record
         copy_scaled(general[NEAR, first:stop], belief, rows[SUPPORT, 0, first:stop])
     if not usable or layer.barred:
         # A few dead traces say nothing. After more, the layer is given up.

@@ -12,6 +12,7 @@ from groundswell.core.tracking.cues.rivals import (
     favour_the_span,
     handicap_rivals,
     held_by,
+    highest,
 )
 from groundswell.core.tracking.cues.weighing import cell_of
 from groundswell.core.tracking.simd.vector import (
@@ -178,7 +179,8 @@ def weigh_description(
     for k in range(len(near)):
         likely = near[k] * F32((1 + enough) * enough) / (near[k] + F32(enough))
         near[k] = F32(reading.weight) * log32((likely + F32(reading.least)) / absent)
-    excess = max(largest(near) - F32(reading.most), F32(0))
+    best = near[highest(near)]
+    excess = best - min(max(best, -F32(reading.most_against)), F32(reading.most))
     for k in range(len(near)):
         near[k] -= excess
     if layer.step.amplitude < 0 and layer.lost == 0:

@@ -11,6 +11,8 @@ AT_FIRST = 0.97  # the chance that there is a layer, before any trace is seen
 LAYER = np.dtype(
     [
         ("step", STEP),  # of the chain, for the next trace
+        ("gate", "i8", (2,)),  # half open; the step's may be narrower
+        ("firm", "?"),  # on the last trace, neither the chain nor the network doubted its pick
         ("absent", "f8"),  # posterior probability, of UNIT
         ("rank", "i8"),  # its column in the output, which goes by depth
         ("learns", "?"),

@@ -78,7 +78,7 @@ def favour_the_span(layer: Any, reading: Any, ratios: Array) -> None:
 
 
 @lean_kernel
-def _highest(odds: Array) -> int:
+def highest(odds: Array) -> int:
     best = 0
     for k in range(len(odds)):
         best = k if odds[k] > odds[best] else best
@@ -89,10 +89,10 @@ def _highest(odds: Array) -> int:
 def doubt_the_multiple(layer: Any, reading: Any, described: Array, near: Array) -> None:
     """An echo comes again at twice its delay, a coincidence too wide for the network to see."""
     period, like = layer.period / reading.cell_samples, described[LIKE]
-    sent, picked = _highest(described[EARLIEST]) + 0.3 * period, _highest(near)
+    sent, picked = highest(described[EARLIEST]) + 0.3 * period, highest(near)
     if picked - sent < 3 * period:
         return
     middle, own = int((sent + picked) / 2 + 0.5), like[max(picked - 2, 0) : picked + 3]
     halfway = like[max(middle - 2, 0) : middle + 3]
-    if halfway[_highest(halfway)] > own[_highest(own)] - _PRIMARY_MARGIN:
+    if halfway[highest(halfway)] > own[highest(own)] - _PRIMARY_MARGIN:
         copy_scaled(near, 0.6, near)

@@ -16,6 +16,7 @@ class Weighing(NamedTuple):
     enough: float = 0.5  # the probability past which more counts for little, so that two clear layers tie
     faintest: float = 0.025  # the probability under which a layer is likelier absent
     most: float = 9.0  # nats for the layer's presence
+    most_against: float = 9.0  # and against it, where it is likeliest
     reach_cells: int = 1  # how far the layer may have moved since it was described
     # The echo
     hears_echo: bool = True
@@ -32,6 +33,7 @@ class Weighing(NamedTuple):
     least_step_periods: float = 0.02
     search_step_periods: float = 0.2  # the least, for a layer with no record
     most_step_periods: float = 0.33
+    beam_periods: float = 0.0  # if positive, a firm layer is sought in only this much between descriptions
 
 
 LOBES = Weighing()
@@ -41,8 +43,8 @@ LEVELS = Weighing(
     chosen_lead=2.0, jump=1e-4, step_gain=2.0, least_step_periods=0.06, most_step_periods=0.5,
 )  # fmt: skip
 # An old description can only say which echo is meant.
-LIGHT = {"weight": 0.5, "most": 0.5, "least": 0.02, "reach_cells": 6, "leeway": 2.5}
-LIGHT |= {"hears_echo": True, "clear": 2.0}
+LIGHT = {"weight": 0.5, "most": 0.5, "most_against": 0.0, "least": 0.02, "reach_cells": 6, "leeway": 2.5}
+LIGHT |= {"hears_echo": True, "beam_periods": 4.0}
 # A smoother must be able to undo a wrong turn of the causal picks.
 SMOOTHED = {"leeway": 0.5}
 
