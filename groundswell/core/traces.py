@@ -113,6 +113,13 @@ class TraceBlock:
         return TraceBlock(self.seq + start, self.samples[start:stop], self.headers[start:stop], vendor)
 
 
+def joined_records(parts: Sequence[Array]) -> Array:
+    """Concatenating records checks every field of every part; joining their bytes does not."""
+    if len(parts) == 1:
+        return parts[0].ravel()
+    return np.frombuffer(bytearray().join([part.tobytes() for part in parts]), parts[0].dtype)
+
+
 def joined_vendor(blocks: Sequence[TraceBlock]) -> Array | None:
     """None if no block has a vendor's headers. Zeros stand for those of a block that lacks them."""
     if all(block.vendor is None for block in blocks):

@@ -1,6 +1,6 @@
 """What the page is sent: a JSON header, then arrays that the browser reads in place."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import msgspec
@@ -25,11 +25,6 @@ def pack(kind: str, fields: Mapping[str, Any], arrays: Mapping[str, Array] | Non
     header = _encode({"type": kind, **fields, "arrays": places})
     header += b" " * (-(len(header) + 4) % _ALIGNMENT)
     return b"".join([len(header).to_bytes(4, "little"), header, *parts])
-
-
-def joined(records: Sequence[Array]) -> Array:
-    """As `np.concatenate`, which spends most of its time comparing the fields of records."""
-    return np.frombuffer(b"".join([rows.tobytes() for rows in records]), records[0].dtype)
 
 
 def row_step(n_samples: int, most: int = MOST_ROWS) -> int:

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from groundswell.core.results import Picks, Result, Section
-from groundswell.core.traces import Array, TraceBlock
+from groundswell.core.traces import Array, TraceBlock, joined_records
 from groundswell.display.feed import Feed
-from groundswell.display.frames import joined, pack, peaks, quantised, row_step
+from groundswell.display.frames import pack, peaks, quantised, row_step
 from groundswell.stream.lines.live_line import LiveLine
 
 _PICK_COLUMNS = (
@@ -75,7 +75,7 @@ class ProfileFeed(Feed):
             stretch, self._waiting = self._waiting, _Stretch()
             frame = partial(_pack_stretch, stretch, self.end, self._step)
             self._keep(frame, stretch.held_bytes)
-            for rows in stretch.picks if len(stretch.picks) < 4 else [joined(stretch.picks)]:
+            for rows in stretch.picks if len(stretch.picks) < 4 else [joined_records(stretch.picks)]:
                 self._route.add(rows)
         if self._route.changed and time.monotonic() - self._route_offered_s > _ROUTE_EVERY_S:
             self._route.changed, self._route_offered_s = False, time.monotonic()
@@ -96,7 +96,7 @@ class _Route:
             self._count += len(wanted)
             self.changed = True
         if self._count > self._capacity:
-            kept = joined(self._parts)
+            kept = joined_records(self._parts)
             while len(kept) > self._capacity and self._step < _LONGEST_STEP:
                 self._step *= 2
                 kept = kept[kept["trace"] % self._step == 0]
@@ -104,7 +104,7 @@ class _Route:
             self._count = len(self._parts[0])
 
     def frame(self, channel: int) -> bytes:
-        self._parts = [joined(self._parts)]
+        self._parts = [joined_records(self._parts)]
         return pack("route", {}, _columns("route", self._parts[0], channel, _ROUTE_COLUMNS))
 
 
@@ -116,14 +116,14 @@ def _columns(prefix: str, records: Array, channel: int, names: tuple[str, ...]) 
 def _pack_stretch(stretch: _Stretch, number: int, step: int, channel: int) -> bytes:
     arrays: dict[str, Array] = {}
     if stretch.blocks:
-        headers = joined([block.headers for block in stretch.blocks])
+        headers = joined_records([block.headers for block in stretch.blocks])
         samples = np.concatenate([block.samples for block in stretch.blocks])[headers["channel"] == channel]
         if len(samples):
             arrays |= _columns("raw", headers, channel, _HEADER_COLUMNS)
             arrays |= quantised("raw", peaks(samples, step))
     for name, rows in (("picks", stretch.picks), ("refined", stretch.refined)):
         if rows:
-            arrays |= _columns(name, joined(rows), channel, _PICK_COLUMNS)
+            arrays |= _columns(name, joined_records(rows), channel, _PICK_COLUMNS)
     own = [section for section in stretch.sections if section.channel == channel]
     for name in {section.name for section in own}:
         parts = [section for section in own if section.name == name]

@@ -12,14 +12,26 @@ from groundswell.core.packing import encode
 from groundswell.stream.health import Health
 from groundswell.stream.lines.live_line import LiveLine
 from groundswell.stream.lines.registry import LineRegistry, check_same_line
+from groundswell.stream.link.arrivals import Arrivals, Body
 from groundswell.stream.link.driver import Send
 from groundswell.stream.link.inbox import NEW, Verdict
-from groundswell.stream.link.messages import End, Lost, Refused, Reply, Request, Start, Traces, decode_request
+from groundswell.stream.link.messages import (
+    End,
+    Lost,
+    Refused,
+    Reply,
+    Request,
+    Start,
+    Traces,
+    decode_request,
+    decode_traces,
+)
 from groundswell.stream.link.sockets import Socket
 from groundswell.stream.refusals import Refusals
 
 _MOST_MESSAGES_A_TURN = 1024
 _MOST_BYTES_A_TURN = 2 << 20
+_LEAST_RUN = 8  # messages
 _NOBLOCK = int(zmq.NOBLOCK)
 
 
@@ -34,7 +46,7 @@ class Receiver:
         counts: Counter[str],
     ) -> None:
         self._socket, self._health, self._counts = socket, health, counts
-        self._refusals = Refusals(counts)
+        self._arrivals, self._refusals = Arrivals(socket), Refusals(counts)
         self._registry = new_registry(self._reply)
         self._lines = self._registry.lines
         self._receiving, self._drain_is_due, self._one_at_a_time = True, False, False
@@ -54,28 +66,21 @@ class Receiver:
         """Batch what is waiting, and never wait for more. The socket signals only edges."""
         if not self._receiving:
             return
-        receive = self._socket.recv
-        began_s, room = time.perf_counter(), _MOST_BYTES_A_TURN
-        for taken in range(_MOST_MESSAGES_A_TURN):
-            if taken == 1 and self._one_at_a_time:
-                self._process_all(began_s)  # finding the socket empty is slow, so let the pick go first
-            try:
-                peer = receive(_NOBLOCK)
-            except zmq.Again:
-                self._one_at_a_time = taken <= 1
-                break
-            part = receive(copy=False)  # its `more` costs half of what asking the socket does
-            frame = memoryview(part)  # type: ignore[arg-type]
-            while part.more:
-                part, frame = receive(copy=False), memoryview(b"")
-            self._take(peer, frame)
-            if (room := room - len(frame)) < 0:
-                self.drain_soon()
+        began_s, count = time.perf_counter(), 0
+        # Finding the socket empty is slow, so a lone trace's pick goes first.
+        for most in (1, _MOST_MESSAGES_A_TURN) if self._one_at_a_time else (_MOST_MESSAGES_A_TURN,):
+            taken, may_be_more = self._arrivals.take(most, _MOST_BYTES_A_TURN)
+            for peer, frames in taken.items():
+                count += len(frames)
+                if len(frames) < _LEAST_RUN or not self._take_run(peer, frames):
+                    for frame in frames:
+                        self._take(peer, frame)
+            self._process_all(began_s)
+            if not may_be_more:
                 break
         else:
-            self._one_at_a_time = False
             self.drain_soon()
-        self._process_all(began_s)
+        self._one_at_a_time = count <= 1
 
     def _process_all(self, began_s: float) -> None:
         for line in self._lines.values():
@@ -97,7 +102,15 @@ class Receiver:
         line.process_waiting()
         self._health.traces += line.received - before
 
-    def _take(self, peer: bytes, frame: memoryview) -> None:
+    def _take_run(self, peer: bytes, frames: list[Body]) -> bool:
+        """Take a burst of traces at once. If anything about it is unusual, take none and return False."""
+        messages = decode_traces(frames)
+        line = self._lines.get(messages[0].line) if messages else None
+        if line is None or line.closing or peer != line.intake.driver.peer or line.intake.driver.rival:
+            return False
+        return line.intake.inbox.add_run(messages)
+
+    def _take(self, peer: bytes, frame: Body) -> None:
         line_id = ""
         try:
             request = decode_request(frame)

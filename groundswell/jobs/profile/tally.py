@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from groundswell.core.overview import Overview
-from groundswell.core.traces import Array, LineInfo, TraceBlock
+from groundswell.core.traces import Array, LineInfo, TraceBlock, joined_records
 from groundswell.store.review.line import ReviewedLine
 from groundswell.store.review.states import in_doubt
 
@@ -59,10 +59,7 @@ class Tally:
         waiting, self._waiting = self._waiting, []
         if not waiting:
             return
-        # Concatenating records checks every field of every part; joining their bytes does not.
-        rows = np.frombuffer(b"".join([part.tobytes() for part in waiting]), waiting[0].dtype).reshape(
-            -1, self._layers
-        )
+        rows = joined_records(waiting).reshape(-1, self._layers)
         self._traces += len(rows)
         self._numbers = rows["layer"][0].tolist() if len(rows) else self._numbers
         self._found += np.isfinite(rows["sample"]).sum(0)

@@ -8,7 +8,7 @@ import numpy as np
 
 from groundswell.core.antenna import AntennaSettings
 from groundswell.core.positions import LeverArm
-from groundswell.core.traces import Array, blank_headers
+from groundswell.core.traces import Array, blank_headers, joined_records
 from groundswell.outputs.survey.brief import Brief
 from groundswell.outputs.survey.frame import Grid
 from groundswell.outputs.survey.tracks import COPIED, FLAGS, ROW, Track, span_of, taken
@@ -163,8 +163,7 @@ def _gathered(blocks: Iterator[Array]) -> Iterator[Array]:
 
 
 def _stacked(blocks: list[Array]) -> Array:
-    records = np.frombuffer(b"".join(block.tobytes() for block in blocks), blocks[0].dtype)
-    return records.reshape(-1, blocks[0].shape[1])
+    return joined_records(blocks).reshape(-1, blocks[0].shape[1])
 
 
 def _as_rows(picks: Array) -> Array:

@@ -147,7 +147,7 @@ class Recorder:
 
     def _add_gathered(self) -> None:
         if self._n_gathered:
-            samples = memoryview(b"".join([block.samples.tobytes() for block in self._gathered]))
+            samples = memoryview(b"".join([block.samples.ravel().data for block in self._gathered]))
             headers, extras = split_headers(b"".join([block.headers.tobytes() for block in self._gathered]))
             kept = joined_vendor(self._gathered)
             vendor = b"" if kept is None else kept.tobytes()

@@ -7,7 +7,7 @@ from typing import IO, Any
 import numpy as np
 
 from groundswell.core.jit import kernel
-from groundswell.core.traces import Array
+from groundswell.core.traces import Array, joined_records
 from groundswell.store.growing_file import GrowingFile
 
 _WHOLE, _SCIENTIFIC = -1, -2
@@ -79,9 +79,7 @@ class Table:
 
     def _format(self) -> None:
         if count := len(self._waiting):
-            cells = np.frombuffer(
-                bytearray().join([rows.tobytes() for rows in self._waiting[:count]]), np.float64
-            )
+            cells = joined_records(self._waiting[:count]).view(np.float64)
             del self._waiting[:count]
             self._file.add(format_rows(cells.reshape(-1, len(self._names)), self._decimals).tobytes())
             self._formatted_bytes += cells.nbytes

@@ -3,7 +3,7 @@
 import numpy as np
 
 from groundswell.core.results import Alarm
-from groundswell.core.traces import HEADER, Array
+from groundswell.core.traces import Array, joined_records
 from groundswell.core.units import MB
 from groundswell.stream.lines.intake import Intake
 from groundswell.stream.lines.processing import RESULTS, TABLES, Processing
@@ -62,7 +62,7 @@ class FaultAlarms:
             self._set(CLOCK, None)
 
     def _check_clock(self, now_s: float) -> None:
-        headers = np.frombuffer(b"".join([block.tobytes() for block in self.headers]), HEADER)
+        headers = joined_records(self.headers)
         self.headers.clear()
         timed = np.flatnonzero((headers["channel"] == 0) & np.isfinite(headers["clock_s"]))
         clock_s = np.concatenate([[self._clock_s], headers["clock_s"][timed]])

@@ -2,6 +2,9 @@
 
 import struct
 from enum import Enum, auto
+from operator import attrgetter
+
+import numpy as np
 
 from groundswell.core.errors import ProtocolError
 from groundswell.core.header_bytes import (
@@ -19,6 +22,7 @@ MAX_SEQ = 1 << 53
 _HEADER_BYTES = FIRST_BYTES
 _HEADER_WORDS = _HEADER_BYTES // 8
 _NO_VENDOR = bytes(VENDOR_BYTES)
+_PARTS = [attrgetter(name) for name in ("samples", "headers", "extras", "vendor")]
 _trace_and_channel = struct.Struct("<QQ").unpack_from
 
 
@@ -71,6 +75,22 @@ class Inbox:
         self._headers.append(headers)
         self.expected = seq + count
         return NEW
+
+    def add_run(self, messages: list[Traces]) -> bool:
+        """Add messages of one size that come next, faster than one by one. Otherwise add none: False."""
+        count, spare = divmod(len(messages[0].samples), self._trace_bytes)
+        first, line = self.expected, messages[0].line
+        if spare or not count or {message.line for message in messages} != {line}:
+            return False
+        if [message.seq for message in messages] != list(range(first, first + count * len(messages), count)):
+            return False
+        parts = [list(map(part_of, messages)) for part_of in _PARTS]
+        if any(len(set(map(len, part))) > 1 for part in parts if any(part)):
+            return False
+        try:
+            return self.add(Traces(line, first, *map(b"".join, parts))) is NEW
+        except ProtocolError:
+            return False
 
     def skip(self, message: Lost) -> Verdict:
         """Pass over lost traces. Call `take` first."""
@@ -136,8 +156,8 @@ class Inbox:
         if count == 1:
             trace, channel = _trace_and_channel(headers)
         else:
-            words = memoryview(headers).cast("Q")
-            trace, channel = max(words[::_HEADER_WORDS]), max(words[1::_HEADER_WORDS])
+            words = np.frombuffer(headers, "<u8")
+            trace, channel = int(words[::_HEADER_WORDS].max()), int(words[1::_HEADER_WORDS].max())
         if channel >= self.info.n_channels:
             raise ProtocolError(f"a channel is outside 0 to {self.info.n_channels - 1}")
         if trace > MAX_SEQ:

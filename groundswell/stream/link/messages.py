@@ -1,7 +1,8 @@
 """The messages between a driver and the processor. Each is one ZeroMQ frame that holds one msgpack map."""
 
+from collections.abc import Sequence
 from contextlib import suppress
-from typing import Annotated
+from typing import Annotated, Any
 
 import msgspec
 import numpy as np
@@ -111,6 +112,15 @@ def decode_request(frame: bytes | memoryview) -> Request:
     except UNREADABLE as error:
         raise ProtocolError(f"not a version {VERSION} message: {str(error)[:200]}") from None
     return request
+
+
+def decode_traces(frames: Sequence[bytes | memoryview]) -> list[Traces]:
+    """Empty unless all are traces, and none is large."""
+    with suppress(*UNREADABLE):
+        if max(map(len, frames)) <= MAX_START_BYTES:
+            messages: list[Any] = list(map(_requests.decode, frames))
+            return messages if set(map(type, messages)) == {Traces} else []
+    return []
 
 
 def _check_large(frame: bytes | memoryview) -> None:

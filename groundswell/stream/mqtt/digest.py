@@ -10,7 +10,7 @@ import msgspec
 import numpy as np
 
 from groundswell.core.results import Picks, Result, StageResult
-from groundswell.core.traces import Array
+from groundswell.core.traces import Array, joined_records
 from groundswell.stream.lines.live_line import LiveLine
 from groundswell.stream.lines.observers import Observer
 
@@ -102,7 +102,7 @@ class Digest(Observer):
     def _flush_line(self, line: LiveLine) -> None:
         if (parts := self._rows.pop(line, None)) is None:
             return
-        rows = np.frombuffer(b"".join(part.tobytes() for part in parts), parts[0].dtype)
+        rows = joined_records(parts)
         layer_keys = rows["channel"] * (rows["layer"].max() + 1) + rows["layer"]
         order = np.argsort(layer_keys, kind="stable")
         layers = np.split(order, np.flatnonzero(np.diff(layer_keys[order])) + 1)
