@@ -85,15 +85,18 @@ def first_minute():
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(folder / "released", filter="data")
         subprocess.run([sys.executable, "-m", "compileall", "-q", folder / "released"], check=True)
-        then_s = first_seconds(folder / "released", folder / "then", True)[1]
-        now_s = first_seconds(ROOT, folder / "now", True)[1]
+        codes = {"now": ROOT, "then": folder / "released"}
+        picks = [
+            [first_seconds(code, folder / f"{when} {n}", True)[1] for when, code in codes.items()]
+            for n in range(ROUNDS)
+        ]
         pairs = [
-            [first_seconds(ROOT, folder / cache, False)[0] for cache in (f"empty {n}", "now")]
+            [first_seconds(ROOT, folder / cache, False)[0] for cache in (f"empty {n}", "now 0")]
             for n in range(ROUNDS)
         ]
     return [
         row("First acknowledgement with nothing compiled, over a usual start", *medians(pairs), "s"),
-        row(f"First pick with nothing compiled, over that of commit {RELEASED}", now_s, then_s, "s"),
+        row(f"First pick with nothing compiled, over that of commit {RELEASED}", *medians(picks), "s"),
     ]
 
 

@@ -10,6 +10,7 @@ from typing import Any
 
 import numba
 from numba.core import codegen, compiler, registry, types
+from numba.core.types.misc import unliteral
 
 _TRIED_UP_TO = (0, 68)
 
@@ -36,6 +37,10 @@ class _ForLinking(compiler.Compiler):  # type: ignore[misc]
 
 
 class _Callee(registry.CPUDispatcher):  # type: ignore[misc]
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        """Numba would compile it again for each constant that it is called with."""
+        return super().get_call_template([unliteral(kind) for kind in args], kws)
+
     def add_overload(self, result: Any) -> None:
         self.overloads[tuple(result.signature.args)] = result
 

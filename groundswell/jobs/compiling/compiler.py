@@ -104,7 +104,7 @@ class Compiler:
             count = min(max(len(parts), len(due)), usable_cores(), _MOST_WORKERS) if jit.cache_folder() else 0
             workers = [stack.enter_context(self._worker()) for _ in range(count)]
             _share(parts, workers)
-            _share([(each.whole, each.given) for each in due], workers)
+            _share([(each.whole, each.given) for each in due if not (each.parts and _load(each))], workers)
         for exercise in due:
             if not (self._closed or _load(exercise)):  # there is no cache, or no process could be started
                 with suppress(Exception):

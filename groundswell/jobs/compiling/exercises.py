@@ -12,7 +12,7 @@ from groundswell.core.deconvolution.settings import DeconvolveSettings
 from groundswell.core.locating.settings import LocateSettings
 from groundswell.core.positions import LeverArm
 from groundswell.core.traces import Array, LineInfo, TraceBlock, blank_headers
-from groundswell.core.tracking.recognition.pulse import ricker
+from groundswell.core.tracking.recognition.pulse import PulseEstimate, ricker
 from groundswell.core.tracking.settings import TrackSettings
 from groundswell.jobs.choice import job_for
 from groundswell.settings.tables import Settings
@@ -38,7 +38,10 @@ def for_job(settings: Settings, kind: str | None = None) -> list[Exercise]:
     if kind == "shots" or (kind is None and for_shots):
         return [_LOCATING]
     whole = replace(settings.track, window=None, start=None, fit=False, through=(), absent=())
-    return [_tracking(whole.live()), *([_tracking(whole)] if whole.needs_whole_line else [])]
+    live = _tracking(whole.live())
+    if settings.antenna.has_arm:
+        live = live._replace(whole=_track_and_move, parts=(*live.parts, _move))
+    return [live, *([_tracking(whole)] if whole.needs_whole_line else [])]
 
 
 def for_stages(settings: Settings) -> list[Exercise]:
@@ -58,6 +61,7 @@ def for_everything(settings: Settings) -> list[Exercise]:
     tracks = (TrackSettings(method="lag", link_gap=8), *map(_by_method, ("smooth", "viterbi")))
     return [
         *for_job(settings, "profile"),
+        Exercise("tracking", _move),
         _LOCATING,
         *(Exercise("deconvolution", _deconvolve, sampler) for sampler in ("fast", "paper")),
         Exercise("denoising", _denoise, settings.denoise.method),
@@ -89,7 +93,15 @@ def _track(track: TrackSettings) -> None:
         job = job_for(_INFO, Settings(track=track), Path(folder), lambda _: None)
         job.process(TraceBlock(0, _section(), blank_headers(0, _TRACES)))
         job.finish()
+
+
+def _move(_: object) -> None:
     LeverArm(Settings().antenna, 1).moved(blank_headers(0, 1))
+
+
+def _track_and_move(track: TrackSettings) -> None:
+    _track(track)
+    _move(track)
 
 
 def _filter(track: TrackSettings) -> None:
@@ -120,6 +132,7 @@ def _learn(track: TrackSettings) -> None:
         levels, curves = np.zeros((2, 2, _SAMPLES), np.float32)
         noise.blend_levels(_section(), 1.0, levels)
         noise.noise_profile(levels, 0, 14.0, _TRACES, curves[0], curves[1])
+        PulseEstimate(_SAMPLES).learn_shape(_section(), np.full(_TRACES, np.nan))
 
 
 def _measure(_: TrackSettings) -> None:
@@ -129,7 +142,7 @@ def _measure(_: TrackSettings) -> None:
     from groundswell.core.tracking.measures.rows import RowMaker
 
     settings, headers = Settings(), blank_headers(0, 1)
-    moves = Odometer(_INFO, None).moves(LeverArm(settings.antenna, 1).moved(headers))
+    moves = Odometer(_INFO, None).moves(headers)
     rows = RowMaker(_INFO, settings.depth, 1).rows(headers, moves, np.zeros((1, N_FIELDS, 1)))
     Watch(settings.alarms, 1).changes(rows)
 
