@@ -78,6 +78,13 @@ def test_picks_that_took_a_flat_echo_at_a_fork_come_back_to_the_clicked_layer(li
     assert min(snow.started(seed).score.right for seed in range(3)) > 0.8
 
 
+@pytest.mark.parametrize("name", ["fhwa-lane6-pass5", "humminbird-200"])
+def test_zeros_under_the_record_do_not_lead_the_picks_off(lines, name):
+    padded = copy(lines[name])
+    padded.samples = np.pad(padded.samples, ((0, 0), (0, padded.samples.shape[1])))
+    assert padded.unaided().score.right > lines[name].unaided().score.right - 0.05
+
+
 def test_a_click_on_the_pavement_does_not_jump_to_the_direct_wave(lines):
     line = lines["fhwa-lane6-pass5"]
     assert line.judge(gs.track(line.samples, method="smooth", start=[1008, 232]), [1]).score.right > 0.95

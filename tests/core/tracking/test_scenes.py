@@ -42,6 +42,14 @@ def test_light_cues_look_beyond_a_firm_layer_once_it_has_stepped_away(method):
     assert on(gs.track(scene((truth, 1.0)), cues="light", method=method), truth) > 0.98
 
 
+@pytest.mark.parametrize("settings", [{}, {"cues": "light"}, {"method": "smooth"}])
+def test_a_layer_is_followed_into_what_was_padding_when_the_range_grows(settings):
+    truth = 100 + N / 4
+    traces = scene((truth, 1.0))
+    traces[:150, 170:] = 0
+    assert on(gs.track(traces, **settings), truth) > 0.97
+
+
 @pytest.mark.parametrize("e_fold", [40, 100, -100])
 def test_noise_that_changes_with_depth_under_a_loud_direct_wave_gives_no_picks(e_fold):
     noise = scene((40.0, 0.0), noise_sd=1) * np.exp(-np.arange(320) / e_fold)

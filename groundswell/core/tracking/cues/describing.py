@@ -11,6 +11,7 @@ from groundswell.core.tracking.cues.design import CELL_POINTS, N_OUTPUTS
 from groundswell.core.tracking.cues.echoes import LearntEcho
 from groundswell.core.tracking.cues.network import Network, cell_count
 from groundswell.core.tracking.fields import BATCH, DEAD, FLAGS, SAMPLE, UNUSABLE
+from groundswell.core.tracking.recognition.levels import still_heard
 from groundswell.core.tracking.recognition.quality import ready
 from groundswell.core.tracking.simd.vector import F32, lean_kernel
 
@@ -30,7 +31,6 @@ class _TwoScales:
 
     def __init__(self, n_samples: int, stride: float) -> None:
         self._fine, self._coarse = Network(n_samples, stride, True), Network(n_samples, 2 * stride, True)
-        self.n_cells = self._fine.n_cells
         self._broad = np.zeros((N_OUTPUTS, self._coarse.n_cells), np.float32)
 
     def describe(self, trace: Array, out: Array) -> None:
@@ -77,16 +77,19 @@ class LiveDescriber(Describer):
     def __init__(self, scorer: LearntEcho, light: bool) -> None:
         self._scorer, self._light = scorer, light
         self._stride, self._one_sided, self._described_pick = math.inf, False, math.nan
+        self._heard = scorer.heard
         self.follow_scale()
 
     def follow_scale(self) -> None:
         """If the data is not as was thought, start again, from the traces that the scorer still holds."""
         scorer, stride = self._scorer, self._scorer.stride(self._light)
-        if scorer.signal.one_sided == self._one_sided and 1 / _RESCALE < stride / self._stride < _RESCALE:
+        is_alike = scorer.signal.one_sided == self._one_sided and scorer.heard == self._heard
+        if is_alike and 1 / _RESCALE < stride / self._stride < _RESCALE:
             return
+        self._heard, n_cells = scorer.heard, cell_count(scorer.raw.shape[1], stride)
         self._stride, self._one_sided, self._is_due = stride, scorer.signal.one_sided, True
-        self._network = network = _new_network(scorer.raw.shape[1], stride, self._one_sided, self._light)
-        self.described = np.zeros((1 if self._light else BATCH, N_OUTPUTS, network.n_cells), np.float32)
+        self._network = network = _new_network(scorer.heard, stride, self._one_sided, self._light)
+        self.described = np.zeros((1 if self._light else BATCH, N_OUTPUTS, n_cells), np.float32)
         self.cell_samples = CELL_POINTS * stride
         held = scorer.usable(scorer.row or BATCH * bool(scorer.batches))
         for past in held[-4:] if self._light else held:
@@ -125,7 +128,7 @@ class Hindsight:
     """A whole line's descriptions: the mean of the network's from both directions, made a chunk at a time."""
 
     def __init__(self, traces: Array, scorer: LearntEcho, light: bool) -> None:
-        self._clutter, self._light = scorer.clutter, light
+        self._clutter, self._heard, self._light = scorer.clutter, scorer.heard, light
         self._every = BATCH if light else 1
         self._traces, self._signal, self._stride = traces[:: self._every], scorer.signal, scorer.stride(light)
         self.cell_samples, self.n_cells = (
@@ -146,11 +149,12 @@ class Hindsight:
             np.zeros((stop - first, N_OUTPUTS, self.n_cells), np.float32),
         )
         raw, trace, room = np.zeros((3, n_samples), np.float32)
+        heard = still_heard(self._traces[first:stop], self._heard)
         for order in (
             range(max(0, first - _RUN_IN), stop),
             range(min(stop + _RUN_IN, len(self._traces)) - 1, first - 1, -1),
         ):
-            network = _new_network(n_samples, self._stride, self._signal.one_sided, self._light)
+            network = _new_network(heard, self._stride, self._signal.one_sided, self._light)
             one = np.zeros_like(described[0])
             for n in order:
                 with np.errstate(over="ignore"):

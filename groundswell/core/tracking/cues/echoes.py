@@ -11,7 +11,7 @@ from groundswell.core.tracking.cues.batches import EAGER_BATCHES, Scorer
 from groundswell.core.tracking.cues.views import PERIOD_POINTS
 from groundswell.core.tracking.fields import BACKGROUND, BATCH, GAIN, SAMPLE, TEMPER
 from groundswell.core.tracking.recognition.direct_wave import DirectWaveJudge, transmit_pulse_end
-from groundswell.core.tracking.recognition.levels import WAVEFORM
+from groundswell.core.tracking.recognition.levels import WAVEFORM, heard_samples, still_heard
 from groundswell.core.tracking.recognition.pulse import PulseEstimate, as_filter, period_of, ricker
 from groundswell.core.tracking.recognition.signal import Signal, echo_width, recognise
 from groundswell.core.tracking.settings import TrackModel, TrackSettings
@@ -50,7 +50,7 @@ class LearntEcho(Scorer):
         self._judge = DirectWaveJudge(settings)
         self.has_direct_wave = settings.direct_wave != "keep"  # as far as the user has said
         self._wanted = math.inf  # the shallowest sample at which the user has asked for a layer
-        self._traces_seen = 0
+        self._traces_seen, self.heard = 0, n_samples
         self._given: Array | None = None
         self._width, self._doubted = 2.0, False
         self.signal = Signal("waveform", WAVEFORM)
@@ -100,7 +100,7 @@ class LearntEcho(Scorer):
             self.mute = max(0, int(min(end, self._wanted - 0.2 * self.period)))
 
     def _adopt_pulse(self) -> None:
-        given, n_samples = self._given, self.raw.shape[1]
+        given, n_samples = self._given, self.heard
         if self.signal.one_sided:
             longest = PERIOD_POINTS * max(1.0, n_samples / _LEAST_POINTS)
             shortest = max(2 * _WIDTHS_A_PERIOD, PERIOD_POINTS * n_samples / _MOST_POINTS)
@@ -128,7 +128,8 @@ class LearntEcho(Scorer):
         changed, count = False, len(self.raw[good])
         is_settled = self.batches >= _SETTLED_BATCHES
         every = _SETTLED_EVERY_BATCHES * self.learns_every if is_settled else _PULSE_EVERY_BATCHES
-        if self.batches < EAGER_BATCHES or self.batches % every == 0 or self._doubted:
+        is_due = self._follow_padding(good) or self._doubted
+        if is_due or self.batches < EAGER_BATCHES or self.batches % every == 0:
             stop = good.stop if isinstance(good, slice) else BATCH
             if self.batches == 0 or self._doubted or self.batches.bit_count() == 1:
                 changed = self._recognise(good, stop)
@@ -140,6 +141,15 @@ class LearntEcho(Scorer):
         noise.blend_levels(filtered, 1.0 if changed else 1 / (self.batches + 1), self._levels)
         self._traces_seen = self.batches * BATCH + count
         self._profile_noise()
+
+    def _follow_padding(self, good: slice | Array) -> bool:
+        """True if the length of the record has changed."""
+        heard = still_heard(self.raw[good], self.heard) if self.batches else heard_samples(self.raw[good])
+        if heard == self.heard:
+            return False
+        self.heard = heard
+        self._pulse = PulseEstimate(self.heard)
+        return True
 
     def _recognise(self, good: slice | Array, stop: int) -> bool:
         """True if the data is of another sort than was thought. After one batch, that takes two looks."""
@@ -159,7 +169,7 @@ class LearntEcho(Scorer):
 
     def _learn_pulse(self, good: slice | Array, stop: int) -> bool:
         """Also finds the direct wave, and filters the batch again. True if the period changed."""
-        traces, picked = self.readied[good], self.facts[good, SAMPLE].copy()
+        traces, picked = self.readied[good, : self.heard], self.facts[good, SAMPLE].copy()
         if self.signal.one_sided:
             width = echo_width(traces)
             changed = self.batches == 0 or not 2 / 3 < width / self._width < 3 / 2
@@ -170,10 +180,12 @@ class LearntEcho(Scorer):
             changed = self._pulse.learn_period(traces, 0.8 if self.batches else 0.0)
             if stop == BATCH and not changed and self.has_lobes:
                 overlaps = picked < abs(self._direct) + _CLEAR_PERIODS * self.period
-                self._pulse.learn_shape(traces, np.where(overlaps, np.nan, picked))
+                self._pulse.learn_shape(self.readied[good], np.where(overlaps, np.nan, picked))
         self._adopt_pulse()
         if self.has_direct_wave and self.has_lobes:
-            self._judge_direct_wave(traces, self.filtered[good], float(np.isfinite(picked).mean()))
+            self._judge_direct_wave(
+                traces, self.filtered[good, : self.heard], float(np.isfinite(picked).mean())
+            )
         elif self.has_direct_wave and self._settings.target == "onset":
             # A shallow bed can only lengthen it.
             end = transmit_pulse_end(traces, self.signal.one_sided, self.period)
@@ -189,5 +201,7 @@ class LearntEcho(Scorer):
         self._mute_down_to(wave.end if wave else 0)
 
     def _profile_noise(self) -> None:
-        gain, temper = self.curves[GAIN, : self._levels.shape[1]], self.curves[TEMPER]
-        noise.noise_profile(self._levels, self.mute, self.period, self._traces_seen, gain, temper)
+        heard, (gain, temper) = self.heard, self.curves[GAIN : TEMPER + 1]
+        levels, first = np.ascontiguousarray(self._levels[:, :heard]), min(self.mute, heard - 1)
+        noise.noise_profile(levels, first, self.period, self._traces_seen, gain[:heard], temper)
+        gain[heard:], temper[heard:] = gain[heard - 1], temper[heard - 1]

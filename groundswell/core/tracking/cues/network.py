@@ -20,6 +20,7 @@ _STAGE = np.dtype(
     [(name, _RING) for name in ("source", "plus", "result")]
     + [(name, "i8") for name in ("taps", "cells", "weights", "rectified")]
 )
+_NEVER = F32(-60)  # as log odds
 _CONTEXT = 0  # as a number of taps
 
 
@@ -76,7 +77,10 @@ def _padded(n_cells: int) -> int:
 
 
 class Network:
-    """`describe(trace, out)` takes the next readied trace, and writes its description, (outputs, cells)."""
+    """`describe(trace, out)` takes the next readied trace, and writes its description, (outputs, cells).
+
+    Both may be longer than `n_samples`. The rest is padding, where no layer can be.
+    """
 
     def __init__(self, n_samples: int, stride: float, one_sided: bool) -> None:
         n_points, self.n_cells = math.ceil(n_samples / stride), cell_count(n_samples, stride)
@@ -84,8 +88,8 @@ class Network:
         rows = np.zeros((views.MEMORY_ROWS + views.WORK_ROWS + views.N_VIEWS, n_points), F32)
         seen = np.zeros(1, np.int64)
         self.describe = bind(
-            _describe, _weights()[0], stages, _aligned(size), rows, seen, float(stride), one_sided,
-            examples=(rows[0], rows),
+            _describe, _weights()[0], stages, _aligned(size), rows, seen,
+            n_samples, float(stride), one_sided, examples=(rows[0], rows),
         )  # fmt: skip
 
 
@@ -138,13 +142,14 @@ def _describe(
     memory: Array,
     rows: Array,
     count: Array,
+    n_samples: int,
     stride: float,
     one_sided: bool,
     trace: Array,
     out: Array,
 ) -> None:
     seen, shown = count[0], rows[len(rows) - views.N_VIEWS :]
-    views.view_trace(trace, stride, one_sided, seen, rows, rows[views.MEMORY_ROWS :], shown)
+    views.view_trace(trace[:n_samples], stride, one_sided, seen, rows, rows[views.MEMORY_ROWS :], shown)
     first = memory[_slot(stages[0].source, seen, 0) :]
     for point in range(shown.shape[1]):
         for view in range(views.N_VIEWS):
@@ -157,7 +162,10 @@ def _describe(
             else:
                 _convolve(stage, weights, seen, memory)
     last = memory[stages[len(stages) - 1].result.start :]
+    n_cells = -(-shown.shape[1] // design.CELL_POINTS)
     for cell in range(out.shape[1]):
         for output in range(design.N_OUTPUTS):
-            out[output, cell] = last[np.uint64(cell * design.N_OUTPUTS + output)]
+            out[output, cell] = (
+                last[np.uint64(cell * design.N_OUTPUTS + output)] if cell < n_cells else _NEVER
+            )
     count[0] += 1

@@ -117,7 +117,7 @@ def ready(raw: Array, knee: float, trace: Array, room: Array) -> int:
     if varied == 0 and 2 * len(body) > len(trace):
         return DEAD | (CLIPPED if abs(level) >= _LEAST_CLIP_STEPS else 0)
     flags = CLIPPED if knee == WAVEFORM and is_clipped(body, 0, room) else 0
-    if knee == WAVEFORM and 2 * len(body) > len(trace):
+    if knee == WAVEFORM and 3 * len(body) > len(trace):
         offset = total(body) / F32(max(len(body) - bad, 1))
         for k in range(len(body)):
             body[k] = F32(0) if bad and body[k] == 0 else body[k] - offset
