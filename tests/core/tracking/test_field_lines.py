@@ -46,6 +46,12 @@ def test_the_dune_smoothed_from_one_start(dune, start):
     assert np.abs(picks.sample[traces, 0] - samples).max() <= 13
 
 
+def test_nearly_every_start_on_the_dune_gives_all_its_picks(dune):
+    line, traces, samples = dune
+    picks = (gs.track(line, method="smooth", start=start) for start in zip(traces, samples, strict=True))
+    assert sum(np.abs(own.sample[traces, 0] - samples).max() <= 13 for own in picks) >= 13
+
+
 @pytest.mark.parametrize("method", ["causal", "smooth"])
 def test_the_penobscot_seabed_from_one_start(data, method):
     seabed = np.load(data / "penobscot/Penobscot_Seabed.npy")[:, 155]

@@ -17,7 +17,7 @@ _ENDED_TRACES = 300  # and after these, it takes a clearer echo to bring a chose
 _PRIMARY_MARGIN = 2.0  # nats by which an echo may be less like a layer than its multiple
 # Between two points: how far from the straight line a layer usually is, at a point and more for each trace.
 _SPAN_PERIODS, _SPAN_GROWTH = 0.5, 0.05
-_UNPROVEN_LEAD = 0.4  # the share of its lead that a chosen layer has with no record
+_LEAST_CHOSEN_LEAD = 0.1  # the share of its lead that a chosen layer has with no record
 _SPAN_LEAD = 0.3  # the share of its lead that it keeps there, where the points hold it
 
 
@@ -42,18 +42,11 @@ def held_by(layers: Array, other_index: int, index: int, end: float) -> tuple[fl
 
 
 @lean_kernel
-def _still_the_clicked(layer: Any) -> float:
-    """From 0 to 1. Picks that took the wrong branch of a fork must not keep the right one out."""
-    strayed = max(layer.clicked_agreement - layer.agreement, 0.0)
-    return float((1 - strayed) * (_UNPROVEN_LEAD + (1 - _UNPROVEN_LEAD) * min(2 * layer.record, 1.0)))
-
-
-@lean_kernel
 def handicap_rivals(layer: Any, reading: Any, ratios: Array) -> None:
     """The network remembers a few dozen traces. A layer that has been right for longer is held to."""
     lead = F32(reading.lead * layer.record * (layer.lost == 0))
-    if layer.chosen:
-        lead = F32(reading.chosen_lead * _still_the_clicked(layer))
+    if layer.chosen:  # picks that took the wrong branch of a fork must not keep the right one out
+        lead = F32(reading.chosen_lead * min(_LEAST_CHOSEN_LEAD + 2 * layer.record, 1.0))
     lead *= F32(_SPAN_LEAD if layer.ahead > 0 else 1)
     faded = F32(min(layer.lost / _FORGOTTEN_TRACES, 1.0))
     lead += F32(layer.chosen * min(layer.lost / _ENDED_TRACES, 1.0))
