@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import groundswell as gs
-from tests.core.tracking.picked_lines import NAMES, Line
+from tests.core.tracking.picked_lines import NAMES, RIVER, Line
 
 
 @pytest.fixture(scope="module")
@@ -83,6 +83,11 @@ def test_zeros_under_the_record_do_not_lead_the_picks_off(lines, name):
     padded = copy(lines[name])
     padded.samples = np.pad(padded.samples, ((0, 0), (0, padded.samples.shape[1])))
     assert padded.unaided().score.right > lines[name].unaided().score.right - 0.05
+
+
+def test_a_bed_that_is_held_is_not_left_for_its_multiple(lines):
+    """Past the authors' picks the river is about 100 samples deep, and its multiple is as clear."""
+    assert np.mean(np.abs(lines[RIVER].unaided().picks.sample[1300:, 0] - 100) < 50) > 0.95
 
 
 def test_a_click_on_the_pavement_does_not_jump_to_the_direct_wave(lines):

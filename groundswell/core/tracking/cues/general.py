@@ -10,6 +10,7 @@ from groundswell.core.tracking.cues.design import EARLIEST, LIKE, LOOK, LOOK_SIZ
 from groundswell.core.tracking.cues.rivals import (
     doubt_the_multiple,
     favour_the_span,
+    handicap_its_multiple,
     handicap_rivals,
     held_by,
     highest,
@@ -155,6 +156,7 @@ def weigh_description(
     """Fill the layer's RATIO and NEAR rows. `cells` keeps the work, for `learn_look`."""
     layer, asked, chances, near = layers[index], cells[ASKED], cells[BLENDED], cells[SPARE]
     _ask(layers, index, reading, described, asked)
+    handicap_its_multiple(layer, reading, described, asked)
     if layer.chosen:
         _compare_looks(layer, described, chances)
         clicked = _clicked_share(layer)

@@ -14,6 +14,8 @@ from groundswell.core.tracking.simd.vector import F32, copy_scaled, lean_kernel,
 HELD_PERIODS = 0.75  # on each side of a layer's pick
 _FORGOTTEN_TRACES = 100  # after these, where a lost layer was says nothing
 _ENDED_TRACES = 300  # and after these, it takes a clearer echo to bring a chosen one back
+_LEAST_DELAY_PERIODS = 3  # of an echo whose multiple lies apart from it
+_MULTIPLE_HANDICAP, _MULTIPLE_PERIODS = 4.0, 1.5  # nats, on each side of a held layer's multiple
 _PRIMARY_MARGIN = 2.0  # nats by which an echo may be less like a layer than its multiple
 # Between two points: how far from the straight line a layer usually is, at a point and more for each trace.
 _SPAN_PERIODS, _SPAN_GROWTH = 0.5, 0.05
@@ -79,11 +81,28 @@ def highest(odds: Array) -> int:
 
 
 @lean_kernel
+def _sent_at(described: Array, period: float) -> float:
+    return float(highest(described[EARLIEST]) + 0.3 * period)
+
+
+@lean_kernel
+def handicap_its_multiple(layer: Any, reading: Any, described: Array, odds: Array) -> None:
+    """A layer comes again at twice its delay, where the network may like it better."""
+    period, own = layer.period / reading.cell_samples, cell_of(reading, layer.last_sample - layer.offset)
+    delay = own - _sent_at(described, period)
+    if layer.lost == 0 and delay > _LEAST_DELAY_PERIODS * period:
+        reach = _MULTIPLE_PERIODS * period
+        again = odds[int(own + delay - reach) : int(own + delay + reach) + 1]
+        for k in range(len(again)):
+            again[k] -= F32(_MULTIPLE_HANDICAP * min(2 * layer.record, 1.0))
+
+
+@lean_kernel
 def doubt_the_multiple(layer: Any, reading: Any, described: Array, near: Array) -> None:
     """An echo comes again at twice its delay, a coincidence too wide for the network to see."""
     period, like = layer.period / reading.cell_samples, described[LIKE]
-    sent, picked = highest(described[EARLIEST]) + 0.3 * period, highest(near)
-    if picked - sent < 3 * period:
+    sent, picked = _sent_at(described, period), highest(near)
+    if picked - sent < _LEAST_DELAY_PERIODS * period:
         return
     middle, own = int((sent + picked) / 2 + 0.5), like[max(picked - 2, 0) : picked + 3]
     halfway = like[max(middle - 2, 0) : middle + 3]
