@@ -4,7 +4,6 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy import fft
-from scipy.ndimage import uniform_filter1d
 
 from groundswell.core.traces import Array
 from groundswell.core.tracking.recognition.levels import DARK, HUGE, WAVEFORM, is_linear, knee_of
@@ -52,10 +51,16 @@ def _one_sided_odds(traces: Array) -> float:
     lopsided = (high + low - 2 * middle) / (high - low + 1e-300)
     off_zero = low * high >= 0 or abs(middle) > 0.15 * (high - low)
     on_a_floor = traces.min() >= 0 and low < 0.2 * (high - low)
-    detail = traces - uniform_filter1d(traces, traces.shape[1] // 4 | 1, mode="nearest")
+    detail = traces - _running_mean(traces, traces.shape[1] // 4 | 1)
     shape = 4.7 * slow_share + 4.3 * lopsided - 0.7 * np.log(rise) + 1.8 * _sharper_rise(traces)
     shape -= 3.2 * _swing(detail) + 4.7 * _busy_where_wide(detail)
     return float(shape + 1.7 * off_zero + 3 * on_a_floor + 0.7)
+
+
+def _running_mean(traces: Array, width: int, ends: Literal["edge", "symmetric"] = "edge") -> Array:
+    """`info` uses this, and must start without SciPy."""
+    sums = np.pad(traces, ((0, 0), (width // 2 + 1, (width - 1) // 2)), mode=ends).cumsum(1)
+    return np.asarray((sums[:, width:] - sums[:, :-width]) / width)
 
 
 def _spectrum_shape(traces: Array) -> tuple[float, float]:
@@ -82,7 +87,7 @@ def _swing(detail: Array) -> float:
 def _sharper_rise(traces: Array) -> float:
     """From -1 to 1. The level of a return rises fast and falls slowly; a wave does neither."""
     width = max(1, traces.shape[1] // 64)
-    smooth = uniform_filter1d(traces, width, mode="nearest")
+    smooth = _running_mean(traces, width)
     changes = smooth[:, width:] - smooth[:, :-width]
     cubes = (changes - changes.mean()) ** 3
     return float(cubes.sum() / (np.abs(cubes).sum() + 1e-300))
@@ -93,7 +98,7 @@ def _busy_where_wide(detail: Array) -> float:
     width = max(3, detail.shape[1] // 24)
     logs = []
     for values in (detail[:, 1:], np.diff(detail)):
-        size = uniform_filter1d(np.abs(values), width).clip(min=0)
+        size = _running_mean(np.abs(values), width, "symmetric").clip(min=0)
         level = np.log(size + 1e-3 * size.mean() + 1e-300)
         logs.append((level - level.mean()).ravel())
     swing, change = logs
