@@ -199,7 +199,7 @@ def test_a_killed_programs_journal_is_delivered_by_the_next(crew, tmp_path, line
     program = crew.call(
         exec, code, {"line": LINE, "endpoint": crew.endpoint, "options": options, "step": step}
     )
-    crew.until(lambda: step.value)
+    crew.until(lambda: step.value and any(path.stat().st_size for path in crew.out.glob("a/*.mcap")))
     if line:
         with pytest.raises(ValueError, match="another sender"):
             LINE.sender(crew.endpoint, **options)
